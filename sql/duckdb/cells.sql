@@ -1,0 +1,51 @@
+-- From a cell of any type to a whole number, or NULL. Nothing is rounded: 2.5 is no level.
+-- typeof() is settled when a query is planned, so a column pays for its own branch only.
+
+CREATE OR REPLACE MACRO hsuv_trim(cell) AS trim(cell::VARCHAR, ' ' || chr(9) || chr(13) || chr(10) || chr(160));
+
+CREATE OR REPLACE MACRO hsuv_whole(cell, otherwise) AS CASE
+    WHEN typeof(cell) IN ('TINYINT', 'SMALLINT', 'INTEGER', 'BIGINT', 'HUGEINT',
+                          'UTINYINT', 'USMALLINT', 'UINTEGER', 'UBIGINT', 'UHUGEINT')
+        THEN TRY_CAST(cell AS INTEGER)
+    WHEN typeof(cell) IN ('FLOAT', 'DOUBLE')
+        THEN CASE WHEN TRY_CAST(cell AS DOUBLE) = trunc(TRY_CAST(cell AS DOUBLE)) THEN TRY_CAST(cell AS INTEGER) END
+    ELSE otherwise
+END;
+
+-- A level written as 2, 2.0, "2", 2 - slight or 2. Slight.
+CREATE OR REPLACE MACRO hsuv_code(cell) AS hsuv_whole(cell, CASE
+    WHEN strlen(cell::VARCHAR) = 1 THEN TRY_CAST(cell::VARCHAR AS INTEGER)
+    ELSE TRY_CAST(regexp_extract(
+        hsuv_trim(cell),
+        '^["''(\[]?([+-]?[0-9]{1,9})(?:(?:[.,]0*)?["'')\]]?| *[-.:=,)\]–] *[^-0-9 .,+][^0-9]*)$',
+        1
+    ) AS INTEGER)
+END);
+
+-- A profile written as 11223, 11223.0, 1 1 2 2 3 or 1-1-2-2-3.
+CREATE OR REPLACE MACRO hsuv_digits(cell, plain, pattern) AS hsuv_whole(cell, CASE
+    WHEN regexp_full_match(cell::VARCHAR, plain) THEN TRY_CAST(cell::VARCHAR AS INTEGER)
+    ELSE TRY_CAST(regexp_replace(regexp_extract(hsuv_trim(cell), pattern, 1), '[^0-9]', '', 'g') AS INTEGER)
+END);
+
+CREATE OR REPLACE MACRO hsuv_eq5d_profile(cell) AS hsuv_digits(
+    cell,
+    '[0-9]{5}',
+    '^["'']?([0-9]{5}|[0-9](?: +[0-9]){4}|[0-9](?:-[0-9]){4}|[0-9](?: - [0-9]){4}|[0-9](?:, ?[0-9]){4}|[0-9](?:;[0-9]){4}|[0-9](?:/[0-9]){4}|[0-9](?:[.][0-9]){4}|[0-9](?:_[0-9]){4}|[0-9](?:[|][0-9]){4})(?:[.,]0*)?["'']?$'
+);
+
+CREATE OR REPLACE MACRO hsuv_hui3_profile(cell) AS hsuv_digits(
+    cell,
+    '[0-9]{8}',
+    '^["'']?([0-9]{8}|[0-9](?: +[0-9]){7}|[0-9](?:-[0-9]){7}|[0-9](?: - [0-9]){7}|[0-9](?:, ?[0-9]){7}|[0-9](?:;[0-9]){7}|[0-9](?:/[0-9]){7}|[0-9](?:[.][0-9]){7}|[0-9](?:_[0-9]){7}|[0-9](?:[|][0-9]){7})(?:[.,]0*)?["'']?$'
+);
+
+-- A cell as a user would write it: the number 9.0 is 9.
+CREATE OR REPLACE MACRO hsuv_text(cell) AS
+    CASE WHEN typeof(cell) IN ('FLOAT', 'DOUBLE') THEN regexp_replace(cell::VARCHAR, '[.]0$', '') ELSE cell::VARCHAR END;
+
+-- A cell as a number, in either decimal mark, or NULL.
+CREATE OR REPLACE MACRO hsuv_number(cell) AS nullif(CASE
+    WHEN typeof(cell) = 'VARCHAR' THEN TRY_CAST(replace(cell::VARCHAR, ',', '.') AS DOUBLE)
+    WHEN typeof(cell) <> 'BOOLEAN' THEN TRY_CAST(cell AS DOUBLE)
+END, 'NaN'::DOUBLE);

@@ -1,0 +1,71 @@
+-- The NICE DSU mapping, as in sql/duckdb/dsu.sql. Its tables are the user's own copy.
+
+CREATE OR REPLACE FUNCTION hsuv_age_band(age float8) RETURNS integer IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN age >= 18 AND age < 121 THEN width_bucket(age, '{35,45,55,65}'::float8[]) END;
+
+CREATE OR REPLACE FUNCTION hsuv_age_band(age text) RETURNS integer IMMUTABLE PARALLEL SAFE
+RETURN (
+    SELECT hsuv_age_band(low)
+    FROM regexp_match(
+            lower(hsuv_trim(age)),
+            '^([0-9]{1,3}(?:[.,][0-9]+)?)(?: *(?:-|–|to) *([0-9]{1,3})| *([+]|(?:and|or) (?:over|older)))?(?: *(?:years?|y))?$'
+        ) AS m,
+        LATERAL (SELECT replace(m[1], ',', '.')::float8) AS l(low),
+        LATERAL (SELECT CASE WHEN m[3] IS NOT NULL THEN 120 ELSE coalesce(m[2]::float8, low) END) AS h(high)
+    WHERE low <= high AND hsuv_age_band(low) = hsuv_age_band(high)
+);
+
+CREATE OR REPLACE FUNCTION hsuv_is_male(sex text) RETURNS integer IMMUTABLE PARALLEL SAFE
+RETURN CASE
+    WHEN sex = 'female' THEN 0
+    WHEN sex = 'male' THEN 1
+    WHEN lower(hsuv_trim(sex)) IN (
+        'f', 'female', 'woman', 'women', 'w', 'weiblich', 'frau', 'femme', 'féminin', 'mujer', 'femenino', 'feminino', 'femmina', 'vrouw', 'kvinna', 'kvinne'
+    ) THEN 0
+    WHEN lower(hsuv_trim(sex)) IN (
+        'm', 'male', 'man', 'men', 'männlich', 'mann', 'homme', 'masculin', 'hombre', 'masculino', 'maschio'
+    ) THEN 1
+END;
+
+CREATE OR REPLACE FUNCTION hsuv_dsu_cube(layout text, country text, source text) RETURNS float8[] IMMUTABLE PARALLEL SAFE
+RETURN hsuv_cube(layout || ': ' || replace(lower(country), ' ', '-') || ' from ' || lower(source), layout, 1);
+
+DO $do$
+DECLARE
+    level text;
+    age text;
+BEGIN
+    FOREACH level IN ARRAY '{smallint,integer,bigint,numeric,float8,text}'::text[] LOOP
+        FOREACH age IN ARRAY '{float8,text}'::text[] LOOP
+            EXECUTE format($$
+                CREATE OR REPLACE FUNCTION hsuv_map_dsu(
+                    country text, source text, mo %1$s, sc %1$s, ua %1$s, pd %1$s, ad %1$s, age %2$s, sex text
+                ) RETURNS float8 IMMUTABLE PARALLEL SAFE
+                RETURN (hsuv_dsu_cube('dsu', country, source))[hsuv_age_band(age) * 2 + hsuv_is_male(sex) + 1]
+                    [hsuv_code(mo)][hsuv_code(sc)][hsuv_code(ua)][hsuv_code(pd)][hsuv_code(ad)]
+            $$, level, age);
+        END LOOP;
+    END LOOP;
+    FOREACH age IN ARRAY '{float8,text}'::text[] LOOP
+        EXECUTE format($$
+            CREATE OR REPLACE FUNCTION hsuv_map_dsu_mean(
+                mean float8, country text, source text, age %s, sex text, bandwidth float8
+            ) RETURNS float8 IMMUTABLE PARALLEL SAFE
+            RETURN (
+                SELECT CASE
+                    WHEN bandwidth < 0 THEN hsuv_fail('The bandwidth cannot be negative.')
+                    WHEN mean BETWEEN min(own) - 0.0005 AND 1 THEN sum(weight * mapped) / nullif(sum(weight), 0)
+                END
+                FROM LATERAL (SELECT hsuv_age_band(age) * 2 + hsuv_is_male(sex) + 1) AS c(class),
+                    unnest(
+                        hsuv_dsu_cube('dsu source', country, source),
+                        (hsuv_dsu_cube('dsu', country, source))[class:class]
+                    ) AS u(own, mapped),
+                    LATERAL (SELECT CASE
+                        WHEN bandwidth = 0 THEN (abs(own - mean) < 0.0005)::integer
+                        WHEN abs(own - mean) < bandwidth THEN 1 - ((own - mean) / bandwidth) ^ 2
+                    END) AS w(weight)
+            )
+        $$, age);
+    END LOOP;
+END $do$;

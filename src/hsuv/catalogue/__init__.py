@@ -1,0 +1,1 @@
+"""Instruments, value set definitions and their lookup tables."""

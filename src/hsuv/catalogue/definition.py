@@ -1,0 +1,167 @@
+"""The TOML format of a value set."""
+
+from __future__ import annotations
+
+import difflib
+import json
+import math
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from hsuv.catalogue import forms
+from hsuv.catalogue.instruments import Instrument, find_instrument, instruments
+from hsuv.catalogue.valueset import Provenance, ValueSet
+from hsuv.errors import ValueSetError, listed, quoted
+
+FORMAT_VERSION = 1
+
+_FIELDS: dict[str, type] = {
+    "format_version": int,
+    "id": str,
+    "instrument": str,
+    "form": str,
+    "place": str,
+    "year": int,
+    "method": str,
+    "basis": str,
+    "unconscious": float,
+    "notes": list,
+    "crosswalk_notes": list,
+    "citation": dict,
+    "provenance": dict,
+    "coefficients": dict,
+    "states": dict,
+    "checks": dict,
+}
+_CITATION: dict[str, type] = dict.fromkeys(("first_author", "doi", "pubmed", "url", "text"), str)
+_PROVENANCE: dict[str, type] = {"taken_from": str, "agrees_with": list, "checked_against_paper": bool}
+_KINDS = {
+    int: "a whole number",
+    float: "a finite number, with a decimal point and no quotes",
+    str: "text in quotes",
+    bool: "true or false",
+    list: "a list of texts",
+    dict: "a [section]",
+}
+
+
+def load(path: Path, *, shipped: bool = False) -> ValueSet:
+    """Read a definition. Its table is built, and its check values tested, on first use."""
+    try:
+        raw = path.read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return _parse(tomllib.loads(re.sub("\r+\n?", "\n", text)), None if shipped else str(path))
+    except OSError as error:
+        fault = f"cannot be read: {error.strerror}."
+    except UnicodeDecodeError:
+        fault = "is not UTF-8 text. Save it as UTF-8."
+    except tomllib.TOMLDecodeError as error:
+        fault = f"is not valid TOML: {error}."
+    except ValueSetError as error:
+        fault = f"is refused: {error}"
+    raise ValueSetError(f"Value set {quoted(path, 500)} {fault}")
+
+
+def _parse(document: dict[str, Any], path: str | None) -> ValueSet:
+    version = document.get("format_version")
+    if type(version) is int and version != FORMAT_VERSION:
+        raise ValueSetError(f"its format_version is {version}, and this release reads {FORMAT_VERSION}. Upgrade hsuv.")
+    _check_fields(document, _FIELDS)
+    for name in ("format_version", "id", "instrument", "form"):
+        if not str(document.get(name, "")).strip():
+            raise ValueSetError(f'the field "{name}" is missing.')
+    instrument = find_instrument(document["instrument"])
+    if instrument is None:
+        raise ValueSetError(f'"instrument" is {quoted(document["instrument"])}. Choose from {listed(instruments())}.')
+    if document["form"] not in forms.FORMS:
+        raise ValueSetError(f'"form" is {quoted(document["form"])}. Choose from {listed(forms.FORMS)}.')
+    _check_fields(document.get("citation", {}), _CITATION, "citation.")
+    provenance = document.get("provenance", {})
+    _check_fields(provenance, _PROVENANCE, "provenance.")
+    coefficients, states, checks = (_numbers(document, name) for name in ("coefficients", "states", "checks"))
+    tolerance = checks.pop("tolerance", ValueSet.tolerance)
+    _check_states(states, instrument, "states")
+    _check_states(checks, instrument, "checks")
+    forms.check_coefficients(document["form"], coefficients, instrument)
+    return ValueSet(
+        **{name: document.get(name) for name in ("id", "form", "place", "year", "method", "basis")},  # type: ignore[arg-type]
+        instrument=instrument,
+        source=MappingProxyType(document.get("citation", {})),
+        provenance=Provenance(**provenance | {"agrees_with": tuple(provenance.get("agrees_with", ()))}),
+        notes=tuple(document.get("notes", ())),
+        crosswalk_notes=tuple(document.get("crosswalk_notes", ())),
+        coefficients=MappingProxyType(coefficients),
+        states=MappingProxyType(states),
+        checks=MappingProxyType(checks),
+        tolerance=tolerance,
+        unconscious=document.get("unconscious"),
+        path=path,
+    )
+
+
+def _is(value: object, kind: type) -> bool:
+    if kind is float:
+        return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+    if kind is list:
+        return isinstance(value, list) and all(isinstance(item, str) for item in value)
+    return type(value) is kind
+
+
+def _check_fields(section: Mapping[str, object], fields: Mapping[str, type], prefix: str = "") -> None:
+    for name, value in section.items():
+        if name not in fields:
+            near = difflib.get_close_matches(name, fields, n=1)
+            advice = f"Did you mean {listed(near)}?" if near else f"The fields are {listed(fields, 20)}."
+            raise ValueSetError(f"{quoted(prefix + name)} is not a field. {advice}")
+        if not _is(value, fields[name]):
+            raise ValueSetError(f"{quoted(prefix + name)} must be {_KINDS[fields[name]]}, not {value!r}.")
+
+
+def _numbers(document: Mapping[str, Any], name: str) -> dict[str, float]:
+    section = document.get(name, {})
+    _check_fields(section, dict.fromkeys(section, float), f"{name}.")
+    return {key: float(value) for key, value in section.items()}
+
+
+def _check_states(states: Iterable[str], instrument: Instrument, section: str) -> None:
+    for state in states:
+        if state != state.strip() or instrument.position(state) is None:
+            raise ValueSetError(f"[{section}] lists {quoted(state)}, which is no state of {instrument.name}.")
+
+
+def dumps(value_set: ValueSet) -> str:
+    """The text of a definition file. A set with no formula is written as a table of states."""
+    states = dict(value_set.states)
+    if value_set.compute:
+        states = dict(value_set.frame.select(value_set.frame["state"].cast(str), "utility").iter_rows())
+    head = {
+        "format_version": FORMAT_VERSION,
+        "id": value_set.id,
+        "instrument": value_set.instrument.id,
+        **{name: getattr(value_set, name) for name in ("place", "year", "method", "basis", "form")},
+        "unconscious": value_set.unconscious,
+        "notes": value_set.notes,
+        "crosswalk_notes": value_set.crosswalk_notes or None,
+    }
+    sections: dict[str, Mapping[str, object]] = {
+        "": head,
+        "citation": value_set.source,
+        "provenance": vars(value_set.provenance),
+        "coefficients": value_set.coefficients,
+        "checks": {"tolerance": value_set.tolerance, **value_set.checks} if value_set.checks else {},
+        "states": states,
+    }
+    lines = []
+    for title, section in sections.items():
+        if title and section:
+            lines += ["", f"[{title}]"]
+        for key, value in section.items():
+            if value is not None:
+                # JSON's strings, numbers and arrays are TOML's too, but for the DEL character.
+                text = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+                lines.append(f"{key if re.fullmatch('[a-z0-9_]+', key) else json.dumps(key)} = {text}")
+    return "\n".join(lines) + "\n"

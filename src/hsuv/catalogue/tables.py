@@ -1,0 +1,102 @@
+"""A user's value set given as a table of states and values."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from hsuv.catalogue.instruments import Instrument, instruments
+from hsuv.catalogue.valueset import ValueSet
+from hsuv.errors import ValueSetError, listed, option, quoted
+
+_STATE_NAMES = ("state", "profile", "health_state", "health state")
+_VALUE_NAMES = ("utility", "value", "index", "tariff")
+
+
+def decimal_numbers(cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+    """A column as Float64, with text in either decimal mark read, and anything else null."""
+    if dtype.is_numeric():
+        return cells.cast(pl.Float64).fill_nan(None)
+    text = cells.cast(pl.String).str.strip_chars().str.replace("−", "-", literal=True)
+    return text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).fill_nan(None)
+
+
+def _named(table: pl.DataFrame, names: tuple[str, ...]) -> list[pl.Series]:
+    return [column for column in table if column.name.strip().lower() in names]
+
+
+def _states(table: pl.DataFrame) -> tuple[pl.Series, list[str]]:
+    """Each row's profile as text, and the columns that it came from."""
+    if found := _named(table, _STATE_NAMES):
+        columns = found[:1]
+    else:
+        for candidate in instruments().values():
+            columns = [column for name in candidate.dimensions for column in _named(table, (name,))[:1]]
+            if len(columns) == len(candidate.dimensions):
+                break
+        else:
+            raise ValueSetError(
+                f'it needs a column "state", or a column of levels per dimension. It has {listed(table.columns)}.'
+            )
+    texts = [column.cast(pl.String).str.strip_chars().str.strip_suffix(".0") for column in columns]
+    return pl.select(pl.concat_str(texts, separator="")).to_series(), [column.name for column in columns]
+
+
+def _values(table: pl.DataFrame, used: list[str]) -> pl.Series:
+    found = _named(table, _VALUE_NAMES) or [column for column in table if column.name not in used]
+    if len(found) != 1:
+        raise ValueSetError(f'it needs one column of values, named "utility". It has {listed(table.columns)}.')
+    return found[0]
+
+
+def _instrument_of(states: pl.Series) -> Instrument:
+    known = instruments()
+    if states.str.len_chars().median() == len(known["hui3"].levels):
+        return known["hui3"]
+    # One mistyped state must not turn a 3L table into an incomplete 5L one.
+    return known["eq5d-5l" if states.str.contains("[45]").sum() > len(states) / 10 else "eq5d-3l"]
+
+
+def from_table(table: pl.DataFrame, id: str, instrument: Instrument | None, path: str | None) -> ValueSet:
+    try:
+        return _from_table(table, id, instrument, path)
+    except ValueSetError as error:
+        raise ValueSetError(f"The value set table {quoted(path or id, 500)} is refused: {error}") from None
+
+
+def _from_table(table: pl.DataFrame, id: str, instrument: Instrument | None, path: str | None) -> ValueSet:
+    if table.is_empty():
+        raise ValueSetError("it has no rows.")
+    states, used = _states(table)
+    cells = _values(table, used)
+    # Some authors' tables value being unconscious in a row of its own.
+    marks = [column.str.to_lowercase() == "unconscious" for column in table if column.dtype == pl.String]
+    rows = pl.DataFrame({"state": states, "cell": cells}).with_columns(
+        utility=decimal_numbers(pl.col("cell"), cells.dtype),
+        unconscious=pl.any_horizontal(False, *marks).fill_null(False),
+    )
+    unconscious = rows.filter("unconscious")["utility"].first()
+    rows = rows.with_row_index("row", offset=1).filter(~pl.col("unconscious"))
+    instrument = instrument or _instrument_of(rows["state"])
+    every = instrument.states.select(pl.col("state").cast(pl.String))
+    known = pl.col("state").is_in(every["state"].implode()).fill_null(False)
+    faults = {
+        f"is not a state of {instrument.name}. Correct it, or set {option('instrument')}": ~known,
+        "appears more than once. Keep one row for it": ~pl.col("state").is_first_distinct(),
+        "has no finite number for a value. Give it one": ~pl.col("utility").is_finite().fill_null(False),
+    }
+    for fault, applies in faults.items():
+        if len(wrong := rows.filter(applies)):
+            raise ValueSetError(f"state {quoted(wrong['state'][0] or '')} in row {wrong['row'][0]} {fault}.")
+    ordered = every.join(rows, on="state", how="left", maintain_order="left")
+    if len(absent := ordered.filter(pl.col("utility").is_null())["state"]):
+        raise ValueSetError(
+            f"it lacks {len(absent):,} of the {instrument.size:,} {instrument.name} states: "
+            f"{listed(absent, 5)}. Every state needs a value."
+        )
+    return ValueSet(
+        id=id,
+        instrument=instrument,
+        path=path,
+        unconscious=unconscious if isinstance(unconscious, float) else None,
+        compute=ordered["utility"].clone,
+    )

@@ -1,0 +1,185 @@
+"""A value set: a small cited definition, materialised once into a lookup table."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from hsuv.catalogue import forms
+from hsuv.catalogue.instruments import Instrument
+from hsuv.errors import DataError, ValueSetError, quoted
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where the coefficients came from, and what they were compared with."""
+
+    taken_from: str | None = None
+    agrees_with: tuple[str, ...] = ()
+    checked_against_paper: bool = False
+
+    def __str__(self) -> str:
+        parts = [f"Source of the coefficients: {self.taken_from}."] if self.taken_from else []
+        parts.append(f"{'Checked' if self.checked_against_paper else 'Not checked'} against the paper.")
+        if self.agrees_with:
+            parts.append(f"Within 0.003 of {', '.join(self.agrees_with)} on every state listed there.")
+        return " ".join(parts)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ValueSet:
+    """The utility of every state of one instrument. Get one from `hsuv.value_set`.
+
+    `instrument` is that of the responses it scores. `scale` is the id of the set whose scale the
+    utilities are on: its own, unless `kind` says that it is a crosswalk.
+
+    >>> import hsuv
+    >>> england = hsuv.value_set("eq5d-5l-england-2018")
+    >>> england.value("23245")
+    0.247
+    >>> england.table.column_names
+    ['state', 'mo', 'sc', 'ua', 'pd', 'ad', 'utility']
+    """
+
+    id: str
+    instrument: Instrument
+    form: str = field(default="table", repr=False)
+    kind: str = field(default="direct", repr=False)
+    place: str | None = field(default=None, repr=False)
+    year: int | None = field(default=None, repr=False)
+    method: str | None = field(default=None, repr=False)
+    basis: str | None = field(default=None, repr=False)
+    source: Mapping[str, str] = field(default_factory=dict, repr=False)
+    provenance: Provenance = field(default=Provenance(), repr=False)
+    notes: tuple[str, ...] = field(default=(), repr=False)
+    crosswalk_notes: tuple[str, ...] = field(default=(), repr=False)
+    coefficients: Mapping[str, float] = field(default_factory=dict, repr=False)
+    states: Mapping[str, float] = field(default_factory=dict, repr=False)
+    checks: Mapping[str, float] = field(default_factory=dict, repr=False)
+    tolerance: float = field(default=0.0005, repr=False)
+    unconscious: float | None = field(default=None, repr=False)
+    base: ValueSet | None = field(default=None, repr=False)
+    path: str | None = field(default=None, repr=False)
+    # Gives the values in table order, for a set that has no formula of its own.
+    compute: Callable[[], pl.Series] | None = field(default=None, repr=False)
+
+    def __repr__(self) -> str:
+        return f"<ValueSet {self.id}: {self.description}>"
+
+    @property
+    def scale(self) -> str:
+        return self.base.id if self.base else self.id
+
+    @property
+    def description(self) -> str:
+        if self.base:
+            return f"{self.kind}: {self.instrument.name} responses on the {self.base._title} scale"
+        return f"{self._title} value set" + (f" ({self.method})" if self.method else "")
+
+    @property
+    def _title(self) -> str:
+        if self.place is None:
+            return f"{self.id} {self.instrument.name}"
+        return " ".join(str(part) for part in (self.place, self.year, self.instrument.name) if part)
+
+    @property
+    def citation(self) -> str:
+        source = self.source
+        if "text" in source:
+            return source["text"]
+        parts = []
+        if "first_author" in source:
+            parts.append(f"{source['first_author']} (first author) {self.year or ''}".strip())
+        if "doi" in source:
+            parts.append(f"doi:{source['doi']}")
+        if "pubmed" in source:
+            parts.append(f"PMID {source['pubmed']}")
+        if "url" in source:
+            parts.append(source["url"])
+        return ", ".join(parts) or "no citation given"
+
+    @property
+    def utilities(self) -> pl.Series:
+        """The utilities in table order."""
+        return self._utilities.clone()
+
+    @cached_property
+    def _utilities(self) -> pl.Series:
+        if self.compute:
+            values = self.compute()
+        elif self.form == "table":
+            values = pl.repeat(None, self.instrument.size, dtype=pl.Float64, eager=True)
+        else:
+            values = forms.evaluate(self.form, self.coefficients, self.instrument)
+        if self.states:
+            positions = pl.Series([self.instrument.position(state) for state in self.states])
+            values = values.scatter(positions, list(self.states.values()))
+        if self.form != "table" or self.base:
+            values = forms.without_noise(values)
+        self._verify(values)
+        return values.alias("utility").rechunk()
+
+    def _verify(self, values: pl.Series) -> None:
+        where = f"Value set {quoted(self.path or self.id, 500)}"
+        absent = self.instrument.states["state"].filter(~values.is_finite().fill_null(False))
+        if len(absent):
+            shown = ", ".join(map(str, absent.head(5))) + (", ..." if len(absent) > 5 else "")
+            raise ValueSetError(
+                f"{where} has no finite value for {len(absent):,} of the {self.instrument.size:,} "
+                f"{self.instrument.name} states: {shown}. Every state needs one."
+            )
+        for state, expected in self.checks.items():
+            actual = values[self._position(state)]
+            if abs(actual - expected) > self.tolerance + 1e-12:
+                raise ValueSetError(
+                    f"{where} gives {actual:.6g} for state {state}, but [checks] expects {expected:g} "
+                    f"(tolerance {self.tolerance:g}). Correct the coefficients or the check value."
+                )
+
+    def _position(self, state: str | int | Sequence[int]) -> int:
+        position = self.instrument.position(state)
+        if position is None:
+            raise DataError(
+                f"{quoted(state)} is not a state of {self.instrument.name}. "
+                f"States run from {self.instrument.best} to {self.instrument.worst}."
+            )
+        return position
+
+    @cached_property
+    def halves(self) -> forms.Halves | None:
+        """The table in short, for a HUI3 set whose formula alone gives every state."""
+        if self.instrument.family != "hui3" or self.states:
+            return None
+        return forms.halves(self.form, self.coefficients, self.instrument)
+
+    @property
+    def frame(self) -> pl.DataFrame:
+        """The lookup table as a Polars frame."""
+        return self.instrument.states.with_columns(self._utilities)
+
+    @cached_property
+    def table(self) -> pa.Table:
+        """The lookup table: `state`, a column of levels per dimension, and `utility`."""
+        return self.frame.to_arrow()
+
+    def value(self, state: str | int | Sequence[int]) -> float:
+        """The utility of one state, given as a profile or as its levels."""
+        if self.unconscious is not None and str(state).lower() == "unconscious":
+            return self.unconscious
+        return float(self._utilities[self._position(state)])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the set as a TOML file that `hsuv.value_set` opens."""
+        from hsuv.catalogue.definition import dumps
+        from hsuv.storage import replacing
+
+        with replacing(path) as temporary:
+            temporary.write_text(dumps(self), encoding="utf-8")

@@ -1,0 +1,1 @@
+"""The command line: argument handling and printing only. Commands import what they need when run."""

@@ -1,0 +1,108 @@
+"""`hsuv list`, `hsuv show` and `hsuv compare`."""
+
+from __future__ import annotations
+
+import textwrap
+from argparse import Namespace
+
+import hsuv
+from hsuv.cli import options as flags
+from hsuv.cli.display import harmless, say, table
+from hsuv.errors import UsageError, quoted
+
+
+def add(command: flags.Command) -> None:
+    parser = command("list", "List the value sets. With words to search for, their crosswalks are listed too.")
+    parser.add_argument("words", nargs="*", metavar="WORD", help="such as denmark, or uk 5l")
+    parser.add_argument("--all", action="store_true", help="list every crosswalk too")
+    parser.add_argument("--csv", action="store_true", help="print the whole catalogue as CSV")
+    parser.set_defaults(run=list_sets)
+
+    parser = command("show", "Show a value set: its citation, provenance, notes and coefficients.")
+    parser.add_argument("value_set", metavar="ID", help="an id, or a file of your own")
+    parser.add_argument("states", nargs="*", metavar="STATE", help="print only the values of these states")
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--toml", action="store_true", help="print its definition, to start a set of your own from")
+    group.add_argument("--csv", action="store_true", help="print the value of every state as CSV")
+    parser.set_defaults(run=show)
+
+    parser = command("compare", "Compare value sets side by side.")
+    parser.add_argument("first", metavar="ID")
+    parser.add_argument("others", nargs="+", metavar="ID")
+    parser.set_defaults(run=compare)
+
+
+def list_sets(options: Namespace) -> None:
+    from hsuv.catalogue import shipped
+
+    search = " ".join(options.words)
+    sets = hsuv.value_sets(search, crosswalks=options.all or bool(search))
+    if sets.is_empty():
+        near = shipped.near(search)
+        advice = f"Did you mean {', '.join(near[:10])}?" if near else "`hsuv list` lists them all."
+        raise UsageError(f"No value set matches {quoted(search)}. {advice}")
+    if options.csv:
+        return flags.emit(sets, None)
+    rows = sets.sort("instrument", maintain_order=True).select("id", "instrument", "worst", "description")
+    print(table(("id", "responses", "worst", "what it is"), rows.iter_rows()))
+    if (sets["kind"] != "direct").any():
+        say("\nA crosswalk is not a country's own value set for those responses, and gives other values.")
+    elif not search:
+        say("\nEach 3L set also has ID+crosswalk, and each 5L set ID+reverse-crosswalk: see hsuv list --all.")
+
+
+def show(options: Namespace) -> None:
+    from hsuv.catalogue import definition
+
+    chosen = hsuv.value_set(options.value_set)
+    if options.states:
+        print(table(("state", "utility"), [(state, f"{chosen.value(state):.10g}") for state in options.states]))
+    elif options.toml:
+        print(definition.dumps(chosen), end="")
+    elif options.csv:
+        flags.emit(chosen.frame, None)
+    else:
+        values, instrument = chosen.utilities, chosen.instrument
+        facts = [
+            ("Value set", f"{chosen.id}: {chosen.description}"),
+            ("Responses", f"{instrument.name} ({', '.join(instrument.dimensions)})"),
+            ("Scale", chosen.scale if chosen.base else None),
+            ("Method", chosen.method),
+            ("Basis", chosen.basis),
+            ("Citation", chosen.citation),
+            ("Provenance", chosen.provenance),
+            ("Values", f"{instrument.best} is {values[0]:.3f}, {instrument.worst} is {values[-1]:.3f}"),
+            ("Below 0", f"{int((values < 0).sum()):,} of {len(values):,} states"),
+            *(("Note", note) for note in chosen.notes),
+            ("Form", chosen.form if chosen.coefficients else None),
+        ]
+        for title, fact in facts:
+            if fact:
+                wrap = {"subsequent_indent": " " * 12, "break_long_words": False, "break_on_hyphens": False}
+                print(harmless(textwrap.fill(f"{title:<12}{fact}", 100, **wrap)))  # type: ignore[arg-type]
+        if chosen.coefficients:
+            print("\n" + table(("term", "coefficient"), [(k, f"{v: .10g}") for k, v in chosen.coefficients.items()]))
+            if chosen.states:
+                print("\n" + table(("state", "replaced by"), chosen.states.items()))
+
+
+def compare(options: Namespace) -> None:
+    sets = [hsuv.value_set(name) for name in (options.first, *options.others)]
+    features = [hsuv.compare_value_sets([each]).row(0, named=True) for each in sets]
+    rows: list[list[object]] = [
+        [
+            "States worse than dead",
+            *(f"{f['share_below_zero']:.1%} ({f['below_zero']:,} of {f['states']:,})" for f in features),
+        ],
+        ["Dimensions by importance", *(f["dimension_order"] for f in features)],
+        ["Value of the worst state", *(f["worst_state"] for f in features)],
+    ]
+    for instrument in {each.instrument.family: each.instrument for each in sets}.values():
+        for index, name in reversed(list(enumerate(instrument.dimensions))):
+            state = f"{instrument.best[:index]}2{instrument.best[index + 1 :]}"
+            rows.append([f"Value of {state}", *(f.get(f"only_{name}2") for f in features)])
+    rows += [[name.title(), *(f[name] for f in features)] for name in ("minimum", "median", "mean", "maximum")]
+    print(table(("", *(each.id for each in sets)), rows))
+    say("\nA dimension's importance is the loss from its worst level alone.")
+    if len({each.instrument for each in sets}) > 1:
+        say("A level does not mean the same in different instruments.")

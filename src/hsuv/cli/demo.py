@@ -1,0 +1,40 @@
+"""`hsuv demo`."""
+
+from __future__ import annotations
+
+import shlex
+from argparse import Namespace
+from pathlib import Path
+
+import hsuv
+from hsuv.cli import options as flags
+from hsuv.cli.display import say, table
+
+_VALUE_SET = "eq5d-5l-uk-2026"
+
+
+def add(command: flags.Command) -> None:
+    parser = command("demo", "Make a synthetic registry and score it.")
+    parser.add_argument("folder", nargs="?", default="hsuv-demo", metavar="DIR", help="default: hsuv-demo")
+    parser.set_defaults(run=demo)
+
+
+def _run(*arguments: str) -> None:
+    from hsuv.cli.main import parser
+
+    say(f"\n$ hsuv {shlex.join(arguments)}")
+    options = parser().parse_args(arguments)
+    options.run(options)
+
+
+def demo(options: Namespace) -> None:
+    from hsuv import synthetic
+
+    folder = Path(options.folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    registry, scored = str(folder / "synthetic-registry.csv"), str(folder / "synthetic-scored.csv")
+    hsuv.write(synthetic.registry(), registry)
+    say(f"Wrote a synthetic registry, with EQ-5D-5L before and after surgery, to {registry}")
+    _run("score", registry, "-v", _VALUE_SET, "--missing", "9", "-o", scored)
+    first = hsuv.read(scored).head(5).select("patient", "^pre_(..|utility)$", "post_utility")
+    print("\n" + table(first.columns, first.iter_rows()), flush=True)

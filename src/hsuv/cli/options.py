@@ -1,0 +1,129 @@
+"""Flags that several commands share, and their values as the functions take them."""
+
+from __future__ import annotations
+
+import csv
+import os
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from hsuv.cli.display import say
+from hsuv.errors import UsageError, quoted
+
+if TYPE_CHECKING:
+    from hsuv.files.source import Source
+
+# Adds a command, given its name and a summary.
+Command = Callable[[str, str], ArgumentParser]
+
+
+def split(values: str | Iterable[str] | None) -> list[str]:
+    """Values given with commas between, or by repeating the flag. Double quotes protect a comma."""
+    texts = [values] if isinstance(values, str) else values or ()
+    return [item.strip() for row in csv.reader(texts, skipinitialspace=True) for item in row]
+
+
+def pairs(flag: str, values: Iterable[str] | None) -> dict[str, str] | None:
+    found = {}
+    for item in split(values):
+        key, equals, value = item.rpartition("=")
+        if not equals:
+            raise UsageError(f"{flag} takes pairs such as a=b, not {quoted(item)}.")
+        if found.setdefault(key.strip(), value.strip()) != value.strip():
+            raise UsageError(f"{flag} gives {quoted(key)} twice.")
+    return found or None
+
+
+def columns(text: str | None, available: Sequence[str] = ()) -> list[str] | dict[str, str] | None:
+    if text is None or text in available:
+        return None if text is None else [text]
+    names = split(text)
+    if all("=" in name and name not in available for name in names):
+        return {key.strip(): value.strip() for key, _, value in (name.partition("=") for name in names)}
+    return names
+
+
+def add_file(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the file (each is detected if left out)")
+    group.add_argument("--encoding", help="such as utf-8, utf-16 or cp1250")
+    group.add_argument("--separator", help="a character, or the word tab")
+    group.add_argument("--sheet", help="an Excel sheet's name, or its number from 1")
+    group.add_argument("--table", help="a table in a DuckDB file")
+
+
+def add_coding(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the responses")
+    group.add_argument("--columns", metavar="A,B,C,D,E", help="the level columns in order, or one of profiles")
+    group.add_argument("--missing", action="append", metavar="CODES", help="codes that mean no answer, such as 9,99")
+    group.add_argument("--first-level", type=int, choices=(0, 1), default=1, help="the code of no problem")
+    group.add_argument("--labels", action="append", metavar="TEXT=LEVEL", help="such as none=1,slight=2")
+
+
+def add_output(parser: ArgumentParser, help: str) -> None:
+    parser.add_argument("-o", "--output", metavar="FILE", help=help)
+    parser.add_argument("--overwrite", action="store_true", help="allow the output to replace an input file")
+
+
+def add_value_sets(parser: ArgumentParser, help: str) -> None:
+    parser.add_argument("-v", "--value-set", action="append", dest="value_sets", metavar="ID", help=help)
+
+
+def coding(options: Namespace) -> dict[str, Any]:
+    return {
+        "missing": split(options.missing),
+        "first_level": options.first_level,
+        "labels": pairs("--labels", options.labels),
+    }
+
+
+def protect(options: Namespace, *inputs: str | None) -> None:
+    """Refuse an output that is one of the inputs, by any name, or lies in an input folder."""
+    if options.output in (None, "-") or options.overwrite:
+        return
+    output = os.path.realpath(os.path.expanduser(options.output))
+    for name in filter(None, inputs):
+        path = os.path.expanduser(name if os.path.exists(name) else name.partition("+")[0])
+        if name == "-":
+            same = os.path.exists(output) and os.path.samestat(os.fstat(0), os.stat(output))
+        elif os.path.isdir(path):
+            same = output.startswith(os.path.realpath(path) + os.sep)
+        else:
+            same = os.path.exists(path) and os.path.exists(output) and os.path.samefile(path, output)
+        if same:
+            raise UsageError(
+                f"The output {quoted(options.output, 500)} would overwrite the input. Choose another name, or pass --overwrite."
+            )
+
+
+@contextmanager
+def opened(path: str, options: Namespace) -> Iterator[Source]:
+    """Open a file as the flags say. What the reader chose or left out is printed at the end."""
+    from hsuv.files.reader import open_source
+    from hsuv.files.source import ReadOptions
+
+    named = columns(getattr(options, "columns", None)) or []
+    expected = list(named.values() if isinstance(named, dict) else named)
+    expected += [name for flag in ("item", "value") if (name := getattr(options, flag, None))]
+    reading = ReadOptions(options.encoding, options.separator, options.sheet, options.table, expected)
+    with open_source(path, reading) as source:
+        try:
+            yield source
+        finally:
+            for note in source.notes.values():
+                say(note)
+            for guess in source.guesses.values():
+                say(f"warning: {guess}")
+
+
+def emit(frame: Any, output: str | None) -> None:
+    """Write a small result to a file, or as CSV to standard output."""
+    import sys
+
+    import hsuv
+
+    if output in (None, "-"):
+        sys.stdout.write(frame.write_csv())
+    else:
+        hsuv.write(frame, output)

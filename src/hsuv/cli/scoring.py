@@ -1,0 +1,203 @@
+"""`hsuv score` and `hsuv check`."""
+
+from __future__ import annotations
+
+import sys
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING, Any
+
+from hsuv.cli import options as flags
+from hsuv.cli.display import ProgressBar, say, table
+from hsuv.errors import UsageError, counted, listed, quoted, require_columns
+
+if TYPE_CHECKING:
+    from hsuv.engines.plan import Plan
+    from hsuv.files.source import Source
+    from hsuv.responses.findings import Findings
+
+
+def add(command: flags.Command) -> None:
+    parser = command("score", "Add each row's utility to a file of responses.")
+    _add_shared(parser)
+    flags.add_output(
+        parser, ".csv, .tsv, .csv.gz, .parquet, .arrow, .xlsx, .sav or .dta (default: CSV to standard output)"
+    )
+    parser.add_argument("--name", default="utility", metavar="COL", help="the new column (default: utility)")
+    parser.add_argument("--strict", action="store_true", help="refuse the file if any cell is invalid")
+    parser.set_defaults(run=score)
+
+    parser = command("check", "List what is wrong with a file's responses. Exits with 1 if anything is.")
+    _add_shared(parser)
+    flags.add_output(parser, "write the problems to a file (default: CSV to standard output; a table on a terminal)")
+    parser.set_defaults(run=check, name="utility")
+
+
+def _add_shared(parser: ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a data file, or - for standard input")
+    flags.add_value_sets(parser, "a value set's id or file; repeat for several (see hsuv list)")
+    parser.add_argument(
+        "--by", metavar="COL", help="a column of value set ids, for a set per row; -v CODE=ID names others"
+    )
+    flags.add_coding(parser)
+    flags.add_file(parser)
+    group = parser.add_argument_group("long data, a row per dimension")
+    group.add_argument("--keys", action="append", metavar="COLS", help="the columns that identify a questionnaire")
+    group.add_argument("--item", metavar="COL", help="the column that says which question a row answers")
+    group.add_argument("--value", metavar="COL", help="the column of answers")
+    group.add_argument("--items", action="append", metavar="mo=CODE,...", help="each dimension's code")
+    group = parser.add_argument_group("NICE DSU mapping, in place of -v (see hsuv import-dsu)")
+    group.add_argument("--dsu", metavar="COUNTRY", help="such as uk")
+    group.add_argument("--source", metavar="VERSION", help="of the responses: eq5d-5l or eq5d-3l")
+    group.add_argument("--age", metavar="COL", help="in years, or bands (default: age)")
+    group.add_argument("--sex", metavar="COL", help="as words, or declared codes (default: sex)")
+    group.add_argument("--sex-codes", action="append", metavar="CODE=SEX", help="such as 1=male,2=female")
+
+
+def _subject(options: Namespace, *, checking: bool) -> Any:
+    """What to score with, resolved before any data are read."""
+    from hsuv.catalogue.instruments import find_instrument
+    from hsuv.mapping import dsu_store, resolve
+
+    given = options.value_sets or []
+    if options.dsu:
+        if given or options.by or not options.source:
+            raise UsageError("--dsu needs --source eq5d-5l or --source eq5d-3l, and takes neither -v nor --by.")
+        return dsu_store.load(options.dsu, options.source)
+    if options.source or options.age or options.sex or options.sex_codes:
+        raise UsageError("--source, --age, --sex and --sex-codes belong to the NICE DSU mapping. Add --dsu COUNTRY.")
+    if options.by:
+        named = [name.partition("=")[::2] if "=" in name else (resolve.value_set(name).id, name) for name in given]
+        return {code: resolve.value_set(name) for code, name in named} or None
+    if not given:
+        raise UsageError("Name a value set with -v: there is no default. `hsuv list` lists them all.")
+    return (checking and len(given) == 1 and find_instrument(given[0])) or resolve.several(given)
+
+
+def _widened(source: Source, options: Namespace) -> Source:
+    """Long data as a row per key. Other data as they are."""
+    if not (options.keys or options.item or options.value or options.items):
+        return source
+    if not (options.keys and options.item and options.value):
+        raise UsageError("Long data need --keys, --item and --value together.")
+    import dataclasses
+
+    import polars as pl
+
+    from hsuv.engines.long import from_long
+    from hsuv.files.source import of_frame
+    from hsuv.responses.coding import Coding
+
+    keys, item, value = flags.split(options.keys), options.item, options.value
+    require_columns([*keys, item, value], source.columns)
+    coding = Coding.of(**flags.coding(options))
+    parts = [
+        pl.DataFrame({name: batch[name] for name in (*keys, item)}).with_columns(
+            source.honoured(batch, [value], coding)
+        )
+        for batch in (source.schema.to_frame(), *source.batches())
+    ]
+    wide = from_long(
+        pl.concat(parts),
+        keys=keys,
+        item=item,
+        value=value,
+        items=flags.pairs("--items", options.items),
+        strict=getattr(options, "strict", True),
+    )
+    labels = {key: source.labels[key] for key in keys if key in source.labels}
+    widened = of_frame(source.name, wide, {key: dataclasses.replace(each, tags=None) for key, each in labels.items()})
+    # The answers of a text file are text; those of the keys are typed on the way out, as usual.
+    widened.separator = source.separator
+    return widened
+
+
+def _plan(source: Source, subject: Any, options: Namespace) -> Plan:
+    from hsuv.engines import plan as plans
+    from hsuv.engines import streaming
+    from hsuv.responses.coding import Coding
+
+    coding, columns = Coding.of(**flags.coding(options)), flags.columns(options.columns, source.columns)
+    if options.dsu:
+        from hsuv.engines.mappings import dsu_plan
+
+        return dsu_plan(
+            source.columns,
+            options.dsu,
+            coding,
+            source=options.source,
+            age=options.age or "age",
+            sex=options.sex or "sex",
+            sex_codes=flags.pairs("--sex-codes", options.sex_codes),
+            columns=columns,
+            name=options.name,
+        )
+    return plans.for_checking(source.columns, subject, coding, columns) or plans.make(
+        source.columns,
+        subject,
+        coding,
+        columns=columns,
+        name=options.name,
+        by=options.by,
+        distinct=lambda column: streaming.distinct(source, column),
+    )
+
+
+def score(options: Namespace) -> None:
+    from hsuv.engines import streaming
+    from hsuv.files import writer
+
+    output = None if options.output == "-" else options.output
+    if output is not None:
+        writer.suffix_of(output)
+    flags.protect(options, options.file, *(options.value_sets or ()))
+    subject = _subject(options, checking=False)
+    with flags.opened(options.file, options) as opened, ProgressBar() as progress:
+        source = _widened(opened, options)
+        plan = _plan(source, subject, options)
+        findings, warnings = streaming.score_file(
+            source, plan, output or sys.stdout.buffer, strict=options.strict, progress=progress
+        )
+    for message in warnings:
+        say(f"warning: {message}")
+    _summarise(plan, findings)
+    if output:
+        say(f"Wrote {counted(findings.rows)} to {output}")
+
+
+def _summarise(plan: Plan, findings: Findings, *, scored: bool = True) -> None:
+    used = {each.id: each for task in plan.tasks for sets in task.outputs.values() for each in sets}
+    for each in used.values():
+        say(f"Value set  {each.id}: {each.description}" + (f", from {each.path}" if each.path else ""))
+        if each.base:
+            say(f"Method     {each.method}, on the scale of {each.scale}")
+        say(f"Citation   {each.citation}")
+        for note in each.notes:
+            say(f"Note       {note}")
+    for task, tally in zip(plan.tasks, findings.tallies, strict=True):
+        keys = f", by {listed(key.column for key in plan.keys)}" if plan.keys else ""
+        say(f"Columns    {task.responses}{keys}")
+        into = f", into {', '.join(map(quoted, task.outputs))}" if scored else ""
+        verb = "scored" if scored else "scorable"
+        say(f"Rows       {tally.scored:,} {verb}, {tally.missing:,} missing, {tally.invalid:,} invalid{into}")
+
+
+def check(options: Namespace) -> int:
+    from hsuv.engines import streaming
+
+    flags.protect(options, options.file, *(options.value_sets or ()))
+    subject = _subject(options, checking=True)
+    with flags.opened(options.file, options) as opened, ProgressBar() as progress:
+        source = _widened(opened, options)
+        plan = _plan(source, subject, options)
+        findings = streaming.inspect(source, plan, progress)
+    problems, cells = findings.problems(), findings.cells.frame()
+    if options.output or not sys.stdout.isatty():
+        flags.emit(problems, options.output)
+    elif len(problems):
+        print(table(problems.columns, problems.iter_rows()), end="\n\n")
+    _summarise(plan, findings, scored=False)
+    stop = findings.stop(cells)
+    for advice in [stop] if stop else findings.advice(cells):
+        say(advice)
+    say(f"Found {counted(len(problems), 'problem')}." if len(problems) else "Found no problems.")
+    return int(len(problems) > 0)

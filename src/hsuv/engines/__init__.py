@@ -1,0 +1,1 @@
+"""Polars, DuckDB and Spark: each joins responses to the same lookup tables."""

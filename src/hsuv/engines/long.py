@@ -1,0 +1,145 @@
+"""Long data, a row per dimension, to a column per dimension."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from hsuv import frames
+from hsuv.catalogue.instruments import instruments
+from hsuv.engines import scoring
+from hsuv.engines.scoring import Frame
+from hsuv.errors import ColumnError, UsageError, counted, listed, option, quoted, require_columns, warn
+from hsuv.responses import columns as response_columns
+from hsuv.responses import decode
+from hsuv.responses.coding import BLANKS, normal
+from hsuv.responses.findings import ResponseError
+from hsuv.responses.names import dimension_named
+
+Items = Mapping[str, Any] | None
+
+
+@dataclass(frozen=True)
+class Pivot:
+    """`codes` gives, for each dimension, the texts of the item column that stand for it."""
+
+    keys: list[str]
+    item: str
+    value: str
+    codes: dict[str, list[str]]
+
+
+def _codes(items: Items, present: list[str], item: str) -> dict[str, list[str]]:
+    example = option("items", dict.fromkeys(instruments()["eq5d-5l"].dimensions, "..."))
+    if items is not None and not isinstance(items, Mapping):
+        raise UsageError(f"Give each dimension its item code, as in {example}.")
+    for instrument in (instruments()["eq5d-5l"], instruments()["hui3"]):
+        if items is None:
+            found = response_columns.complete_sets(present, instrument)
+            if len(found) == 1:
+                return {name: [code] for name, code in zip(instrument.dimensions, found[0].columns, strict=True)}
+            continue
+        named = {dimension_named(str(key), instrument.family): codes for key, codes in items.items()}
+        if set(named) == set(instrument.dimensions) and len(named) == len(items):
+            wanted = {name: _texts(named[name]) for name in instrument.dimensions}
+            if len(set().union(*wanted.values())) < sum(map(len, wanted.values())):
+                raise UsageError(f"{option('items')} gives one code to two dimensions. Correct it.")
+            codes = {name: [text for text in present if _key(text) in keys] for name, keys in wanted.items()}
+            absent = [name for name, texts in codes.items() if not texts]
+            if present and len(absent) == len(codes):
+                raise ColumnError(
+                    f"Column {quoted(item)} holds none of the codes in {option('items')}. It holds {listed(present)}."
+                )
+            if present and absent:
+                warn(
+                    f"Column {quoted(item)} never holds the code given for {', '.join(absent)}, so that is null throughout."
+                )
+            return codes
+    if items is None:
+        raise ColumnError(
+            f"The codes in {quoted(item)} ({listed(present)}) do not name one set of dimensions. Pass {example}."
+        )
+    raise UsageError(f"{option('items')} needs a code for every dimension, as in {example}. It has {listed(items)}.")
+
+
+def _key(code: object) -> str:
+    return normal(code).removesuffix(".0")
+
+
+def _texts(codes: Any) -> set[str]:
+    return set(map(_key, codes if isinstance(codes, Iterable) and not isinstance(codes, str) else [codes]))
+
+
+def _pivot(rows: pl.LazyFrame, pivot: Pivot) -> pl.LazyFrame:
+    """The dimensions, and beside each a column `<dimension>_conflict`."""
+    item, value = decode.column(pivot.item).cast(pl.String), decode.column(pivot.value)
+    dtype = rows.collect_schema()[pivot.value]
+    decode.require_readable(pivot.value, dtype)
+    if dtype.is_float():
+        value = value.fill_nan(None)
+    elif not dtype.is_numeric():
+        value = decode.trimmed(value.cast(pl.String))
+        value = pl.when(~value.str.to_lowercase().is_in(BLANKS)).then(value)
+    answers = {name: pl.when(item.is_in(codes)).then(value) for name, codes in pivot.codes.items()}
+    return (
+        rows.filter(item.is_in([code for codes in pivot.codes.values() for code in codes]))
+        .group_by(map(decode.column, pivot.keys), maintain_order=True)
+        .agg(
+            *(answer.min().alias(name) for name, answer in answers.items()),
+            *((answer.min() != answer.max()).alias(f"{name}_conflict") for name, answer in answers.items()),
+        )
+        .with_columns(pl.when(~pl.col(f"{name}_conflict")).then(name).alias(name) for name in answers)
+    )
+
+
+def from_long(
+    data: Frame, *, keys: str | Sequence[str], item: str, value: str, items: Items = None, strict: bool = False
+) -> Frame:
+    """Turn a row per dimension (CDISC QS, OMOP observation) into a row per key, ready for `score`.
+
+    keys: the columns that identify one completed questionnaire, and any others to keep.
+    item, value: the column that says which question a row answers, and the answer.
+    items: each dimension's code or codes, as `{"mo": "EQ5D0201", ...}`. CDISC's codes and the
+        dimensions' usual names are found without it. Rows with other codes are left out.
+
+    An absent dimension gives null. So do duplicates that disagree, with a warning, or an error if
+    `strict`. The data are read now, to look for them, even if the result is lazy.
+
+    >>> rows = pl.DataFrame({"id": 7, "q": ["mo", "sc", "ua", "pd", "ad"], "a": [1, 2, 3, 1, 2]})
+    >>> from_long(rows, keys="id", item="q", value="a").row(0)
+    (7, 1, 2, 3, 1, 2)
+    """
+    keys = [keys] if isinstance(keys, str) else list(keys)
+    if not keys or len({*keys, item, value}) < len(keys) + 2:
+        raise UsageError(f"{option('keys')}, {option('item')} and {option('value')} must name different columns.")
+    require_columns([*keys, item, value], frames.names(data))
+    present = sorted(text for text in scoring.distinct(data, item, limit=None) if text is not None)
+    pivot = Pivot(keys, item, value, _codes(items, present, item))
+    if taken := [key for key in keys if key.lower() in pivot.codes]:
+        raise ColumnError(f"The key {quoted(taken[0])} has the name of a dimension. Rename it.")
+    flags = [f"{name}_conflict" for name in pivot.codes]
+    kind = frames.kind(data)
+    result: Any
+    if kind in ("duckdb", "spark"):
+        result, count, conflicts = scoring.engine(data).pivot(data, pivot)
+    else:
+        wide = _pivot(frames.scan(data, [*keys, item, value]), pivot)
+        wide = wide if kind == "lazy" else wide.collect().lazy()
+        conflicts = wide.filter(pl.any_horizontal(flags)).collect()
+        count, result = len(conflicts), wide.drop(flags)
+        result = result if kind == "lazy" else frames.like(data, result.collect())
+    if count:
+        first = conflicts.row(0, named=True)
+        where = ", ".join(f"{key}={quoted(first[key])}" for key in keys)
+        which = ", ".join(name for name in pivot.codes if first[f"{name}_conflict"])
+        message = (
+            f"Conflicting duplicates: {counted(count, 'key')} with two answers to one dimension, such as {which} for "
+            f"{where}. Remove the wrong rows, or add the column that tells them apart to {option('keys')}."
+        )
+        if strict:
+            raise ResponseError(message)
+        warn(f"{message} Those dimensions are null.")
+    return result  # type: ignore[no-any-return]

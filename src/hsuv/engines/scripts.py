@@ -1,0 +1,114 @@
+"""Scripts that install hsuv's tables and functions in DuckDB and PostgreSQL."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import polars as pl
+
+import hsuv
+from hsuv.engines import duckdb as duckdb_engine
+from hsuv.engines.contents import FORMAT_VERSION, Contents, sql_files
+from hsuv.engines.sql_plan import numbers_text
+from hsuv.errors import UsageError, option, quoted
+
+_DUCKDB_CODE = ("derived", "cells", "scoring", "check", "transfer", "dsu", "qalys")
+_POSTGRES_CODE = ("derived", "cells", "scoring", "check", "transfer", "dsu")
+
+
+def _header(how: str) -> str:
+    return (
+        f"-- hsuv {hsuv.__version__}, SQL format {FORMAT_VERSION}. Run it with: {how}\n"
+        "-- It creates or upgrades objects whose names start with hsuv_, and touches nothing else.\n"
+    )
+
+
+def _insert(table: str, rows: pl.DataFrame, text: Callable[[str], str], numbers: Callable[[pl.Series], str]) -> str:
+    """Replace the rows that have these ids."""
+
+    def value(cell: object) -> str:
+        if isinstance(cell, list):
+            return numbers(pl.Series(cell))
+        return "NULL" if cell is None else text(str(cell))
+
+    body = ",\n".join(f"({', '.join(map(value, row))})" for row in rows.iter_rows())
+    ids = ", ".join(map(text, rows["id"]))
+    return (
+        f"DELETE FROM {table} WHERE id IN ({ids});\nINSERT INTO {table} ({', '.join(rows.columns)}) VALUES\n{body};\n"
+    )
+
+
+def _stamp() -> str:
+    return f"DELETE FROM hsuv_version;\nINSERT INTO hsuv_version VALUES ({FORMAT_VERSION}, '{hsuv.__version__}');\n"
+
+
+def _rows(contents: Contents) -> dict[str, pl.DataFrame]:
+    return {"hsuv_value_sets": contents.catalogue(), "hsuv_lookups": contents.lookups()}
+
+
+def duckdb_script(contents: Contents) -> str:
+    inserts = [
+        _insert(name, rows, duckdb_engine.literal, duckdb_engine.doubles) for name, rows in _rows(contents).items()
+    ]
+    parts = [sql_files("duckdb", "tables"), _stamp(), *inserts, sql_files("duckdb", *_DUCKDB_CODE)]
+    return "\n".join([_header("duckdb my.duckdb < hsuv.sql"), "BEGIN;\n", *parts, "COMMIT;\n"])
+
+
+def install_in_duckdb(connection: Any, contents: Contents, *, temporary: bool) -> None:
+    """What the script does, with the rows handed over as Arrow tables."""
+
+    def run(script: str) -> None:
+        if temporary:
+            script = re.sub(r"(?m)^(CREATE(?: OR REPLACE)?) ", r"\1 TEMP ", script)
+            script = re.sub(r"(?m)^(UPDATE|DELETE FROM|INSERT INTO) ", r"\1 temp.main.", script)
+        connection.execute(script)
+
+    run(sql_files("duckdb", "tables") + _stamp())
+    for table, rows in _rows(contents).items():
+        connection.register("hsuv_incoming", rows.to_arrow())
+        try:
+            run(
+                f"DELETE FROM {table} WHERE id IN (SELECT id FROM hsuv_incoming);\n"
+                f"INSERT INTO {table} BY NAME FROM hsuv_incoming;"
+            )
+        finally:
+            connection.unregister("hsuv_incoming")
+    run(sql_files("duckdb", *_DUCKDB_CODE))
+
+
+def _postgres_text(text: str) -> str:
+    """A literal that reads the same whatever the server's settings, and that psql leaves alone."""
+    if "\x00" in text:
+        raise UsageError(f"PostgreSQL cannot store the text {quoted(text)}. Remove the NUL character.")
+    return "E'" + re.sub(r"[\\'\x01-\x1f]", lambda match: f"\\x{ord(match.group()):02x}", text) + "'"
+
+
+def _postgres_numbers(values: pl.Series) -> str:
+    return f"'{{{numbers_text(values)}}}'"
+
+
+def postgres_script(contents: Contents, schema: str) -> str:
+    if (
+        not isinstance(schema, str)
+        or not 0 < len(schema.encode()) <= 63
+        or schema == "$user"
+        or schema.startswith("pg_")
+    ):
+        raise UsageError(f"{option('schema')} must be a name of 1 to 63 bytes, and not $user or pg_*.")
+    inserts = [_insert(name, rows, _postgres_text, _postgres_numbers) for name, rows in _rows(contents).items()]
+    return "\n".join(
+        [
+            _header("psql -v ON_ERROR_STOP=1 -f hsuv.sql"),
+            "BEGIN;",
+            "SET LOCAL client_encoding = 'UTF8';",
+            "SET LOCAL client_min_messages = warning;",
+            f"SET LOCAL hsuv.schema = {_postgres_text(schema)};\n",
+            sql_files("postgres", "tables"),
+            _stamp(),
+            *inserts,
+            sql_files("postgres", *_POSTGRES_CODE),
+            "COMMIT;\n",
+        ]
+    )

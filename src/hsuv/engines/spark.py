@@ -1,0 +1,167 @@
+"""Scoring a Spark frame with native expressions: no UDF, no join and no shuffle."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from hsuv.engines import sql_plan
+from hsuv.engines.contents import Contents, sql_files
+from hsuv.engines.long import Pivot
+from hsuv.engines.plan import Plan
+from hsuv.responses import reasons
+from hsuv.responses.coding import SPACES
+from hsuv.responses.findings import Findings
+
+_KINDS: dict[str, sql_plan.Kind] = {
+    **dict.fromkeys(("byte", "short", "integer", "long"), "integer"),
+    **dict.fromkeys(("float", "double"), "float"),
+    **dict.fromkeys(("array", "map", "struct", "binary"), "other"),
+    "decimal": "decimal",
+}
+_ROW, _KEY = -1, -2  # in place of a column's number, and of a task's
+_FETCH = 100_000
+
+
+class _Frame(sql_plan.Table):
+    """Columns go by position and texts as bytes, since Spark's parser rewrites ${...} even within quotes."""
+
+    divide = "div"
+
+    def __init__(self, frame: Any) -> None:
+        self.names = list(frame.columns)
+        self.cells = [f"c{index}" for index in range(len(self.names))]
+        self.frame = frame.toDF(*self.cells)
+
+    def cell(self, column: str) -> str:
+        return self.cells[self.names.index(column)]
+
+    def kind(self, column: str) -> sql_plan.Kind:
+        return _KINDS.get(self.frame.schema[self.cell(column)].dataType.typeName(), "text")
+
+    def literal(self, text: str) -> str:
+        return f"CAST(X'{text.encode().hex()}' AS STRING)"
+
+    def trimmed(self, column: str) -> str:
+        return f"btrim({self.text(column)}, {self.literal(SPACES)})"
+
+    def digits(self, text: str) -> str:
+        return f"regexp_replace({text}, '[^0-9]', '')"
+
+    def element(self, values: pl.Series, index: str) -> str:
+        return f"get(from_json('[{sql_plan.numbers_text(values)}]', 'array<double>'), CAST({index} AS INTEGER))"
+
+    def distinct(self, column: str, limit: int | None) -> list[str | None]:
+        values = self.frame.selectExpr(self.text(column)).distinct()
+        return [value for (value,) in (values.limit(limit) if limit else values).collect()]
+
+    def worked(self, query: sql_plan.Query) -> Any:
+        frame = self.frame
+        for stage in query.stages:
+            frame = frame.selectExpr("*", *(f"{value} AS {name}" for name, value in stage.items()))
+        return frame
+
+    def extended(self, frame: Any, added: Mapping[str, str]) -> Any:
+        values = (f"{value} AS added{index}" for index, value in enumerate(added.values()))
+        return frame.selectExpr(*self.cells, *values).toDF(*self.names, *added)
+
+
+def score(frame: Any, plan: Plan) -> Any:
+    table = _Frame(frame)
+    query = sql_plan.Query(table, plan)
+    return table.extended(table.worked(query), query.outputs())
+
+
+def distinct(frame: Any, column: str, limit: int | None) -> list[str | None]:
+    return _Frame(frame).distinct(column, limit)
+
+
+def with_texts(frame: Any, texts: Mapping[str, str]) -> Any:
+    table = _Frame(frame)
+    return table.extended(table.frame, {name: table.literal(text) for name, text in texts.items()})
+
+
+def counts(frame: Any, plan: Plan) -> Any:
+    """One aggregation: each row's outcome and each of its bad cells, counted by value."""
+    table = _Frame(frame)
+    query = sql_plan.Query(table, plan)
+
+    def entry(when: str, task: int, column: int, value: str) -> str:
+        return f"CASE WHEN {when} THEN named_struct('task', {task}, 'place', {column}, 'value', {value}) END"
+
+    def shown(column: str) -> str:
+        text = table.text(column)
+        return f"regexp_replace({text}, '[.]0$', '')" if table.kind(column) == "float" else text
+
+    entries = [entry(f"{name} IS NULL", _KEY, n, shown(plan.keys[n].column)) for n, name in enumerate(query.classes)]
+    one_instrument = len({task.responses.instrument for task in plan.tasks}) == 1
+    for number, (task, numbers, position) in enumerate(zip(plan.tasks, query.numbers, query.positions, strict=True)):
+        served = f"{query.part(task)} IS NOT NULL"
+        checked = "true" if one_instrument else served
+        pairs = zip(query.dimensions(task, numbers), task.responses.instrument.levels, strict=True)
+        levels = [query.level(*pair) for pair in pairs]
+        outcome = (
+            f"CASE WHEN {position} IS NULL OR NOT {served} THEN 'none' "
+            f"WHEN greatest({', '.join(levels)}) > 3 THEN 'high' ELSE 'low' END"
+        )
+        entries.append(entry(checked, number, _ROW, outcome))
+        for place, column in enumerate(task.responses.columns):
+            read = position if task.responses.is_profile else levels[place]
+            bad = f"{checked} AND {read} IS NULL AND {table.cell(column)} IS NOT NULL"
+            entries.append(entry(bad, number, place, shown(column)))
+    found = table.worked(query).selectExpr(f"inline(array_compact(array({', '.join(entries)})))")
+    return found.groupBy("task", "place", "value").count()
+
+
+def inspect(frame: Any, plan: Plan) -> Findings:
+    """A Spark frame has no row numbers, so `first_row` is null."""
+    findings = plan.findings()
+    schema = {"task": pl.Int64, "place": pl.Int64, "value": pl.String, "count": pl.Int64}
+    rows, fetched = counts(frame, plan).toLocalIterator(), []
+    while chunk := list(itertools.islice(rows, _FETCH)):
+        fetched.append(pl.DataFrame([tuple(row) for row in chunk], schema=schema, orient="row"))
+    counted = pl.concat(fetched or [pl.DataFrame(schema=schema)]).with_columns(first_row=pl.lit(None, pl.Int64))
+    ordered = counted.sort("task", "place", -pl.col("count"), "value")
+    for _, found in ordered.group_by("task", "place", maintain_order=True):
+        task, place = found["task"][0], found["place"][0]
+        if task == _KEY:
+            key = plan.keys[place]
+            findings.cells.add(key.column, found.with_columns(reason=key.reason(pl.col("value"))))
+            continue
+        tally = findings.tallies[task]
+        if place == _ROW:
+            outcomes = dict(found.select("value", "count").iter_rows())
+            tally.rows, tally.above_3 = sum(outcomes.values()), "high" in outcomes
+            tally.scored = tally.rows - outcomes.get("none", 0)
+            findings.rows = max(findings.rows, tally.rows)
+        else:
+            found = found.with_columns(reason=reasons.reason(pl.col("value"), tally.responses, plan.coding))
+            findings.add(tally, tally.responses.columns[place], found.filter(pl.col("reason") != reasons.MISSING))
+    return findings
+
+
+def pivot(frame: Any, layout: Pivot) -> tuple[Any, int, pl.DataFrame]:
+    """The wide frame, the number of keys with conflicts, and the first such key."""
+    from pyspark.sql.functions import expr
+
+    table = _Frame(frame)
+    keep, answers, flags = sql_plan.pivot_parts(table, layout)
+    keys = [table.cell(key) for key in layout.keys]
+    wide = table.frame.filter(keep).groupBy(*keys).agg(*(expr(v).alias(k) for k, v in (answers | flags).items()))
+    conflicts = wide.filter(" OR ".join(flags))
+    first = conflicts.select(*keys, *flags).toDF(*layout.keys, *flags).limit(1).toArrow()
+    return wide.select(*keys, *answers).toDF(*layout.keys, *answers), conflicts.count(), pl.DataFrame(first)
+
+
+def register(session: Any, contents: Contents) -> None:
+    for name, rows in (("hsuv_value_sets", contents.catalogue()), ("hsuv_lookups", contents.lookups())):
+        frame = session.createDataFrame(rows.to_arrow(compat_level=pl.CompatLevel.oldest()))
+        if session.catalog.tableExists(name) and session.catalog.getTable(name).isTemporary:
+            # Keep the user's own sets from an earlier call.
+            earlier = session.table(name)
+            frame = frame.unionByName(earlier.filter(~earlier["id"].isin(rows["id"].to_list())))
+        frame.createOrReplaceTempView(name)
+    session.sql(sql_files("spark", "utilities"))

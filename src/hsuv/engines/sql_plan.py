@@ -1,0 +1,188 @@
+"""A plan as SQL expressions, for the engines that take a query: the twin of `responses.decode`."""
+
+from __future__ import annotations
+
+import itertools
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import polars as pl
+
+from hsuv.catalogue.valueset import ValueSet
+from hsuv.engines.long import Pivot
+from hsuv.engines.plan import Plan, Task
+from hsuv.errors import ColumnError, quoted
+from hsuv.responses import decode
+from hsuv.responses.coding import BLANKS, CODE_PATTERN, profile_pattern
+from hsuv.responses.keys import Key, classes_of
+
+Kind = Literal["integer", "float", "decimal", "text", "other"]
+
+
+def numbers_text(values: pl.Series) -> str:
+    """Numbers with commas between, exact to the last bit."""
+    return str(values.cast(pl.String).str.join(",").item())
+
+
+class Table(ABC):
+    """A user's table, and how its engine spells things."""
+
+    divide: str
+
+    @abstractmethod
+    def cell(self, column: str) -> str: ...
+
+    @abstractmethod
+    def kind(self, column: str) -> Kind: ...
+
+    @abstractmethod
+    def literal(self, text: str) -> str: ...
+
+    @abstractmethod
+    def trimmed(self, column: str) -> str: ...
+
+    @abstractmethod
+    def digits(self, text: str) -> str:
+        """The text with all but its digits removed."""
+
+    @abstractmethod
+    def element(self, values: pl.Series, index: str) -> str:
+        """The value at an index from 0, or NULL for a NULL one."""
+
+    @abstractmethod
+    def distinct(self, column: str, limit: int | None) -> list[str | None]: ...
+
+    def text(self, column: str) -> str:
+        if self.kind(column) == "other":
+            raise ColumnError(f"Column {quoted(column)} holds neither numbers nor text. Convert it.")
+        return f"CAST({self.cell(column)} AS STRING)"
+
+    def choose(self, value: str, results: Mapping[Any, int], otherwise: str = "CAST(NULL AS INTEGER)") -> str:
+        branches = [f"WHEN {self.literal(k) if isinstance(k, str) else k} THEN {v}" for k, v in results.items()]
+        return f"CASE {value} {' '.join(branches)} ELSE {otherwise} END" if branches else otherwise
+
+    def among(self, value: str, texts: Sequence[str]) -> str:
+        return f"{value} IN ({', '.join(map(self.literal, texts)) or 'NULL'})"
+
+
+@dataclass
+class Query:
+    """Two projections of working columns, in turn, and then the outputs."""
+
+    table: Table
+    plan: Plan
+    stages: tuple[dict[str, str], dict[str, str]] = field(default_factory=lambda: ({}, {}))
+    classes: list[str] = field(init=False)
+    # For each task: the working columns of its cells' numbers, and of its row in the lookup table.
+    numbers: list[list[str]] = field(init=False)
+    positions: list[str] = field(init=False)
+
+    def __post_init__(self) -> None:
+        tasks = self.plan.tasks
+        self.classes = [self._staged(0, self._class(key)) for key in self.plan.keys]
+        self.numbers = [[self._staged(0, self._number(task, c)) for c in task.responses.columns] for task in tasks]
+        self.positions = [self._staged(1, self._position(*pair)) for pair in zip(tasks, self.numbers, strict=True)]
+
+    def _staged(self, stage: int, expression: str) -> str:
+        name = f"hsuv_working_{stage}_{len(self.stages[stage])}"
+        self.stages[stage][name] = expression
+        return name
+
+    def _number(self, task: Task, column: str) -> str:
+        table, coding, cell = self.table, self.plan.coding, self.table.cell(column)
+        if table.kind(column) == "integer":
+            return f"TRY_CAST({cell} AS INTEGER)"
+        if table.kind(column) == "float":
+            return f"CASE WHEN {cell} = TRY_CAST({cell} AS INTEGER) THEN TRY_CAST({cell} AS INTEGER) END"
+        text, trimmed = table.text(column), table.trimmed(column)
+        if task.responses.is_profile:
+            pattern = profile_pattern(len(task.responses.instrument.levels), padded=coding.first_level == 0)
+            return f"TRY_CAST({table.digits(f'regexp_extract({trimmed}, {table.literal(pattern)}, 1)')} AS INTEGER)"
+        written = f"regexp_extract({trimmed}, {table.literal(CODE_PATTERN)}, 1)"
+        code = f"TRY_CAST(CASE WHEN length({text}) = 1 THEN {text} ELSE {written} END AS INTEGER)"
+        return table.choose(f"lower({trimmed})", decode.word_codes(coding), code)
+
+    def dimensions(self, task: Task, numbers: Sequence[str]) -> Sequence[str]:
+        if not task.responses.is_profile:
+            return numbers
+        size = len(task.responses.instrument.levels)
+        return [f"({numbers[0]} {self.table.divide} {10**power} % 10)" for power in reversed(range(size))]
+
+    def level(self, number: str, count: int) -> str:
+        return self.table.choose(number, decode.code_levels(count, self.plan.coding))
+
+    def _position(self, task: Task, numbers: Sequence[str]) -> str:
+        instrument, coding = task.responses.instrument, self.plan.coding
+        refusals, terms, shift = [], [], 0
+        if task.responses.is_profile:
+            refusals = [f"{numbers[0]} < 0", f"{numbers[0]} >= {10 ** len(instrument.levels)}"]
+            refusals += [f"{numbers[0]} = {code}" for code in coding.missing_codes if code > 9]
+        for number, count, stride in zip(
+            self.dimensions(task, numbers), instrument.levels, instrument.strides, strict=True
+        ):
+            if coding.is_plain(count):
+                refusals += [f"{number} < {coding.first_level}", f"{number} >= {coding.first_level + count}"]
+            terms.append(f"{number if coding.is_plain(count) else self.level(number, count)} * {stride}")
+            shift += stride * (coding.first_level if coding.is_plain(count) else 1)
+        total = f"{' + '.join(terms)} - {shift}"
+        return f"CASE {' '.join(f'WHEN {test} THEN NULL' for test in refusals)} ELSE {total} END" if refusals else total
+
+    def _class(self, key: Key) -> str:
+        table, cell = self.table, self.table.cell(key.column)
+        if key.breaks and table.kind(key.column) in ("integer", "float", "decimal"):
+            edges = " ".join(f"WHEN {cell} < {edge} THEN {index}" for index, edge in enumerate(key.breaks[1:]))
+            return f"CASE WHEN {cell} < {key.breaks[0]} THEN NULL {edges} END"
+        known = key.known or classes_of(key, pl.Series(table.distinct(key.column, None), dtype=pl.String))
+        return table.choose(table.text(key.column), known)
+
+    def part(self, task: Task) -> str:
+        """The number, among the task's value sets, of each row's."""
+        if not self.plan.keys:
+            return "0"
+        index = self.classes[0]
+        for key, name in zip(self.plan.keys[1:], self.classes[1:], strict=True):
+            index = f"({index} * {key.size} + {name})"
+        if len(task.classes) == self.plan.size:
+            return index
+        return self.table.choose(index, {each: place for place, each in enumerate(task.classes)})
+
+    def _look_up(self, sets: Sequence[ValueSet], part: str, position: str) -> str:
+        element, halves = self.table.element, [each.halves for each in sets if each.halves]
+        if len(halves) < len(sets):
+            index = position if part == "0" else f"{part} * {sets[0].instrument.size} + {position}"
+            return element(pl.concat([each.utilities for each in sets]), index)
+        height, width = len(halves[0].first), len(halves[0].second)
+        first = pl.Series(list(itertools.chain(*(half.first for half in halves))))
+        second = pl.Series(list(itertools.chain(*(half.second for half in halves))))
+        product = (
+            f"{element(first, f'{part} * {height} + {position} {self.table.divide} {width}')} * "
+            f"{element(second, f'{part} * {width} + {position} % {width}')}"
+        )
+        offset = element(pl.Series([half.offset for half in halves]), part)
+        return f"floor(({product} + {offset}) * 1e14 + 5e-1) / 1e14"
+
+    def outputs(self) -> dict[str, str]:
+        parts: dict[str, list[str]] = defaultdict(list)
+        for task, position in zip(self.plan.tasks, self.positions, strict=True):
+            for name, sets in task.outputs.items():
+                parts[name].append(self._look_up(sets, self.part(task), position))
+        return {name: f"coalesce({', '.join(each)})" for name, each in parts.items()}
+
+
+def pivot_parts(table: Table, pivot: Pivot) -> tuple[str, dict[str, str], dict[str, str]]:
+    """For `from_long`: the test for a row to keep, each dimension's answer, and whether its answers conflict."""
+    value = table.cell(pivot.value)
+    if table.kind(pivot.value) == "float":
+        value = f"CASE WHEN NOT isnan({value}) THEN {value} END"
+    elif table.kind(pivot.value) not in ("integer", "decimal"):
+        value = table.trimmed(pivot.value)
+        value = f"CASE WHEN NOT {table.among(f'lower({value})', BLANKS)} THEN {value} END"
+    tests = {name: table.among(table.text(pivot.item), codes) for name, codes in pivot.codes.items()}
+    answers, conflicts = {}, {}
+    for name, test in tests.items():
+        low, high = (f"{extreme}({value}) FILTER (WHERE {test})" for extreme in ("min", "max"))
+        answers[name], conflicts[f"{name}_conflict"] = (f"CASE WHEN {low} = {high} THEN {low} END", f"{low} <> {high}")
+    return " OR ".join(tests.values()), answers, conflicts

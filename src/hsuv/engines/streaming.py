@@ -1,0 +1,112 @@
+"""Scoring from file to file, a batch at a time, in memory that does not grow with the rows."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Callable, Iterator
+from typing import IO, Any
+
+import polars as pl
+
+from hsuv.engines import plan as plans
+from hsuv.engines.batches import Scorer
+from hsuv.engines.plan import Plan
+from hsuv.errors import FileError
+from hsuv.files import writer
+from hsuv.files.inference import Typer, TypesChangedError
+from hsuv.files.source import Source, refusal
+from hsuv.responses.findings import Findings
+from hsuv.responses.labelled import ColumnLabels
+from hsuv.storage import reason
+
+# Told the share of the file done, and the rows so far.
+Progress = Callable[[float, int], None]
+
+
+def distinct(source: Source, column: str) -> list[str | None]:
+    found: dict[str | None, None] = {}
+    for batch in source.batches():
+        found |= dict.fromkeys(source.honoured(batch, [column]).to_series().unique().cast(pl.String))
+        if len(found) > plans.MOST_VALUE_SETS:
+            break
+    return list(found)
+
+
+def _require_rows(source: Source, findings: Findings) -> None:
+    if not findings.rows:
+        raise refusal(source.name, "it has a header and no rows, so no row can be scored. Check the export.")
+
+
+def inspect(source: Source, plan: Plan, progress: Progress) -> Findings:
+    scorer = Scorer(plan)
+    for batch in source.batches():
+        scorer.score(source.honoured(batch, plan.inputs, plan.coding))
+        progress(source.progress, scorer.findings.rows)
+    _require_rows(source, scorer.findings)
+    return scorer.findings
+
+
+def _about(plan: Plan) -> dict[str, Any]:
+    """For each new column, the method and the scale of its values."""
+    about: dict[str, Any] = {}
+    for task in plan.tasks:
+        for name, sets in task.outputs.items():
+            entries = {
+                each.id: {
+                    "description": each.description,
+                    "method": each.method,
+                    "scale": each.scale,
+                    "citation": each.citation,
+                }
+                for each in sets
+            }
+            about.setdefault(name, {}).update(entries)
+    return about
+
+
+def score_file(
+    source: Source, plan: Plan, output: str | IO[bytes], *, strict: bool, progress: Progress
+) -> tuple[Findings, list[str]]:
+    """Write the rows with their utilities, to a path or as CSV to a stream. Returns the findings and warnings.
+
+    Nothing reaches the output until the last row has been judged.
+    """
+    plans.require_new(plan.outputs, source.columns)
+    typed = source.separator is not None and isinstance(output, str) and writer.has_types(output)
+    typer = Typer(source.columns, source.separator or "") if typed else None
+    outcome: list[tuple[Findings, list[str]]] = []
+
+    def scored() -> Iterator[pl.DataFrame]:
+        scorer = Scorer(plan)
+        for batch in source.batches():
+            added = scorer.score(source.honoured(batch, plan.inputs, plan.coding))
+            yield (typer.convert(batch) if typer else batch).hstack(added)
+            progress(source.progress, scorer.findings.rows)
+        _require_rows(source, scorer.findings)
+        outcome.append((scorer.findings, scorer.findings.judge(strict=strict)))
+
+    if not isinstance(output, str):
+        _to_stream(scored(), output)
+        return outcome[-1]
+    about = _about(plan)
+    labels = {**source.labels, **{name: ColumnLabels(f"Utility: {', '.join(ids)}") for name, ids in about.items()}}
+    try:
+        writer.write_batches(scored(), output, labels, {"format_version": 1, "columns": about})
+    except TypesChangedError:
+        assert typer is not None
+        typer.learn(source.batches())
+        writer.write_batches(scored(), output, labels, {"format_version": 1, "columns": about})
+    return outcome[-1]
+
+
+def _to_stream(batches: Iterator[pl.DataFrame], output: IO[bytes]) -> None:
+    with tempfile.TemporaryFile() as spool:
+        try:
+            writer.write_text(batches, spool)
+        except OSError as error:
+            raise FileError(
+                f"Cannot hold the output in a temporary file: {reason(error)}. Set TMPDIR, or use -o."
+            ) from error
+        spool.seek(0)
+        output.writelines(iter(lambda: spool.read(2**20), b""))
+        output.flush()

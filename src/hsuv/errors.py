@@ -1,0 +1,164 @@
+"""Errors and warnings, and advice written in the language that the caller uses."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+import json
+import shlex
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, Literal
+
+Language = Literal["python", "cli", "r"]
+
+
+class HsuvError(Exception):
+    """The base of every error that hsuv raises on purpose."""
+
+
+class UsageError(HsuvError, ValueError):
+    """An argument is wrong, whatever the data hold."""
+
+
+class ValueSetError(HsuvError, ValueError):
+    """A value set's definition is broken or incomplete."""
+
+
+class UnknownValueSetError(ValueSetError, UsageError):
+    """No value set has this id."""
+
+
+class ColumnError(HsuvError, ValueError):
+    """A column is absent, ambiguous or already there."""
+
+
+class DataError(HsuvError, ValueError):
+    """The data cannot be used as they stand."""
+
+
+class FileError(HsuvError):
+    """A file cannot be read or written."""
+
+
+class DependencyError(HsuvError, ImportError):
+    """An optional package is not installed."""
+
+
+class HsuvWarning(UserWarning):
+    """A result came back, with something that its user should know."""
+
+
+_language: ContextVar[Language] = ContextVar("language", default="python")
+
+
+@contextmanager
+def speaking(language: Language) -> Iterator[None]:
+    """Write advice in this language's syntax until the block ends."""
+    token = _language.set(language)
+    try:
+        yield
+    finally:
+        _language.reset(token)
+
+
+def phrase(*, python: str, cli: str, r: str) -> str:
+    """Pick the wording for the caller's language."""
+    return {"python": python, "cli": cli, "r": r}[_language.get()]
+
+
+def option(name: str, value: object = ...) -> str:
+    """Spell an option as the caller would type it.
+
+    >>> option("missing", [9])
+    'missing=[9]'
+    >>> with speaking("cli"):
+    ...     option("first_level", 0)
+    '--first-level 0'
+    """
+    flag = "--" + name.replace("_", "-")
+    if value is ...:
+        return phrase(python=f"{name}=", cli=flag, r=f"`{name}`")
+    return phrase(python=f"{name}={_python(value)}", cli=_shell(flag, value), r=f"{name} = {_r(value)}")
+
+
+def _python(value: object) -> str:
+    return repr(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
+
+
+def _shell(flag: str, value: object) -> str:
+    if value is True:
+        return flag
+    if isinstance(value, Mapping):
+        value = [f"{key}={item}" for key, item in value.items()]
+    text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    return f"{flag}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+
+
+def _r(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, Mapping):
+        return "c(" + ", ".join(f"{_r(key)} = {_r(item)}" for key, item in value.items()) + ")"
+    if isinstance(value, list):
+        return _r(value[0]) if len(value) == 1 else f"c({', '.join(map(_r, value))})"
+    return _python(value)
+
+
+def quoted(text: object, limit: int = 80) -> str:
+    """Show a user's text in a message, cut short and with control characters escaped."""
+    text = str(text)
+    return json.dumps(text if len(text) <= limit else text[:limit] + "...", ensure_ascii=False)
+
+
+def listed(items: Iterable[object], limit: int = 8) -> str:
+    """Show the first few of a user's names or values."""
+    items = list(items)
+    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
+    return ", ".join(quoted(item) for item in items[:limit]) + more
+
+
+def counted(count: int, noun: str = "row") -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def one_of(name: str, value: object, choices: Iterable[object]) -> None:
+    """Refuse an option that is none of its choices."""
+    choices = list(choices)
+    if value not in choices:
+        raise UsageError(f"{option(name)} cannot be {quoted(value)}. Choose from {listed(choices, 20)}.")
+
+
+def require_columns(names: Iterable[str], available: Iterable[str]) -> None:
+    """Refuse a column that is absent, or present twice."""
+    available = list(available)
+    for name in names:
+        if available.count(name) > 1:
+            raise ColumnError(f"Column {quoted(name)} appears more than once. Rename one of them.")
+        if name not in available:
+            folded = {column.casefold(): column for column in available}
+            near = [folded[match] for match in difflib.get_close_matches(str(name).casefold(), folded)]
+            advice = f"Did you mean {listed(near)}?" if near else f"The columns are {listed(available, 20)}."
+            raise ColumnError(f"There is no column {quoted(name)}. {advice}")
+
+
+def warn(message: str) -> None:
+    """Warn from the first frame outside hsuv, which is the line that the user wrote."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").split(".")[0] == "hsuv":
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, HsuvWarning, stacklevel=level)
+
+
+def optional(module: str, extra: str) -> Any:
+    """Import an optional dependency, or say which extra brings it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise DependencyError(
+            f"This needs the package {module.split('.')[0]}, which cannot be imported ({error}). "
+            f'Install hsuv with its extra "{extra}": in the hsuv folder, pip install ".[{extra}]".'
+        ) from error

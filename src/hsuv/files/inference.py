@@ -1,0 +1,131 @@
+"""Types for columns of text, chosen over the whole file so that no cell loses a zero or a digit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from hsuv.responses.coding import BLANKS, SPACES
+
+_DIGITS = 15  # what a Float64, and so a spreadsheet, holds exactly
+_INTEGER = f"^(?:0|-?[1-9][0-9]{{0,{_DIGITS - 1}}})$"
+_DECIMAL = f"^-?(?:0|[1-9][0-9]{{0,{_DIGITS - 1}}})?(?:[.,][0-9]+(?:[eE][+-]?[0-9]{{1,2}})?|[eE][+-][0-9]{{2}})$"
+_MAYBE_THOUSANDS = "^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+
+
+class TypesChangedError(Exception):
+    """A later batch does not fit the types that earlier ones were given."""
+
+
+@dataclass
+class _Evidence:
+    text: bool = False
+    numbers: bool = False
+    marks: set[str] = field(default_factory=set)
+    sure_of_mark: bool = False
+    decimals: set[int] = field(default_factory=set)
+    trailing_zeros: bool = False
+
+    def dtype(self, separator: str) -> pl.DataType:
+        # 250.10 beside 250.1 are two codes; 1.234 alone may be a thousand and more.
+        codes = self.trailing_zeros and len(self.decimals) > 1
+        thousands = self.marks and not self.sure_of_mark and not (separator == "," and self.marks == {"."})
+        if self.text or not self.numbers or len(self.marks) > 1 or codes or thousands:
+            return pl.String()
+        return pl.Float64() if self.marks else pl.Int64()
+
+    def add(self, cells: pl.Series, integers: pl.Series) -> None:
+        """`integers` is the cells cast to Int64, which settles most of them cheaply."""
+        longest = cells.str.len_bytes().max()
+        if not isinstance(longest, int):
+            return
+        doubtful = integers.is_null()
+        if longest > 1:
+            doubtful |= (cells < "1") & (cells != "0")
+        if longest > _DIGITS:
+            doubtful |= cells.str.len_bytes() > _DIGITS
+        if not doubtful.all():
+            self.numbers = True
+            self.decimals.add(0)
+        rest = cells.filter(doubtful).drop_nulls()
+        # Most columns of words show it in their first cells.
+        for part in (rest.head(100), rest.slice(100)):
+            if len(part) and not self.text:
+                self._judge(part.str.strip_chars(SPACES))
+
+    def _judge(self, cells: pl.Series) -> None:
+        whole, decimal = cells.str.contains(_INTEGER), cells.str.contains(_DECIMAL)
+        if not cells.filter(~whole & ~decimal).str.to_lowercase().is_in(BLANKS).all():
+            self.text = True
+            return
+        if whole.any():
+            self.numbers = True
+            self.decimals.add(0)
+        cells = cells.filter(decimal)
+        if cells.is_empty():
+            return
+        self.numbers = True
+        comma = cells.str.contains(",", literal=True)
+        self.marks |= {"," if each else "." for each in comma.unique()}
+        self.sure_of_mark = self.sure_of_mark or not cells.str.contains(_MAYBE_THOUSANDS).all()
+        self.trailing_zeros = self.trailing_zeros or cells.str.contains("[.,][0-9]+0$").any()
+        if len(self.decimals) < 2:
+            self.decimals |= set((cells.str.len_bytes() - cells.str.find("[.,]") - 1).drop_nulls().unique())
+        long = cells.filter(cells.str.len_bytes() > _DIGITS + 1).str.replace(",", ".", literal=True)
+        digits = _significant(long)
+        exact = (digits.str.len_bytes() <= _DIGITS) | (digits == _significant(long.cast(pl.Float64).cast(pl.String)))
+        self.text = not exact.all()
+
+
+def _significant(numbers: pl.Series) -> pl.Series:
+    return numbers.str.replace_all("[eE].*|[^0-9]", "").str.strip_chars("0")
+
+
+class Typer:
+    """Converts batches by the types of the first, and says when a later one shows those to be wrong."""
+
+    def __init__(self, columns: Iterable[str], separator: str) -> None:
+        self._evidence = {name: _Evidence() for name in columns}
+        self._separator = separator
+        self._settled: pl.Schema | None = None
+
+    @property
+    def schema(self) -> pl.Schema:
+        return pl.Schema({name: each.dtype(self._separator) for name, each in self._evidence.items()})
+
+    def _learn(self, batch: pl.DataFrame) -> pl.DataFrame:
+        open_ = [pl.nth(n) for n, name in enumerate(batch.columns) if not self._evidence[name].text]
+        integers = batch.lazy().select(cells.cast(pl.Int64, strict=False) for cells in open_).collect()
+        for column in integers:
+            self._evidence[column.name].add(batch[column.name], column)
+        return integers
+
+    def learn(self, batches: Iterable[pl.DataFrame]) -> None:
+        """Settle the types on every batch, after which `convert` cannot fail."""
+        for batch in batches:
+            self._learn(batch)
+        self._settled = self.schema
+
+    def convert(self, batch: pl.DataFrame) -> pl.DataFrame:
+        integers = self._learn(batch)
+        schema = self._settled = self._settled or self.schema
+        if schema != self.schema:
+            raise TypesChangedError
+        columns = []
+        for cells in batch:
+            dtype = schema[cells.name]
+            if dtype == pl.Int64 and integers[cells.name].null_count() == cells.null_count():
+                cells = integers[cells.name]
+            elif dtype != pl.String:
+                cells = cells.str.strip_chars(SPACES)
+                if "," in self._evidence[cells.name].marks:
+                    cells = cells.str.replace(",", ".", literal=True)
+                cells = cells.cast(dtype, strict=False)
+            columns.append(cells.fill_nan(None) if dtype == pl.Float64 else cells)
+        return pl.DataFrame(columns)
+
+
+def typed(frame: pl.DataFrame, separator: str) -> pl.DataFrame:
+    return Typer(frame.columns, separator).convert(frame)

@@ -1,0 +1,133 @@
+"""The one reader: it tells a file's format from its first bytes, and hands it to that format's module."""
+
+from __future__ import annotations
+
+import os
+import re
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import polars as pl
+
+from hsuv.errors import UsageError, option, warn
+from hsuv.files import columnar, delimited, encodings, excel, inference, rds, statistical
+from hsuv.files.archives import Stream
+from hsuv.files.source import ReadOptions, Source, refusal
+from hsuv.responses.coding import Coding, normal
+from hsuv.storage import reason
+
+Opener = Callable[[str, Path, ReadOptions, ExitStack], Source]
+
+# Each format's first bytes, its suffixes, its reader and the options that apply to it.
+_FORMATS: tuple[tuple[bytes | None, tuple[str, ...], Opener, tuple[str, ...]], ...] = (
+    (rb"PAR1", (".parquet", ".pq"), columnar.open_parquet, ()),
+    (rb"ARROW1", (".arrow", ".ipc", ".feather"), columnar.open_ipc, ()),
+    (rb"\xff\xff\xff\xff", (".arrows",), columnar.open_ipc_stream, ()),
+    (rb".{8}DUCK[\x00-\xff]{1,2}\x00\x00", (".duckdb", ".ddb"), columnar.open_duckdb, ("table",)),
+    (rb"PK\x03\x04|\xd0\xcf\x11\xe0", (".xlsx", ".xlsm", ".xlsb", ".ods"), excel.open_excel, ("sheet",)),
+    (rb"\$FL[23]", (".sav", ".zsav"), statistical.opener("sav"), ("encoding",)),
+    (None, (".por",), statistical.opener("por"), ()),
+    (rb"<stata_dta>", (".dta",), statistical.opener("dta"), ("encoding",)),
+    (rb"\x00{12}\xc2\xea\x81\x60", (".sas7bdat",), statistical.opener("sas7bdat"), ("encoding",)),
+    (rb"HEADER RECORD\*{7}", (".xpt",), statistical.opener("xport"), ("encoding",)),
+    (rb"X\n\x00\x00\x00[\x02\x03]", (".rds",), rds.open_rds, ("encoding",)),
+    (rb'(?:\xef\xbb\xbf)?\s*\{\s*"', (".jsonl", ".ndjson"), columnar.open_json_lines, ("encoding",)),
+)
+
+
+def _spooled(name: str, chunks: Iterable[bytes], stack: ExitStack, suffix: str = "") -> Path:
+    """A private copy, for input that must be read more than once or out of order."""
+    try:
+        folder = tempfile.mkdtemp(prefix="hsuv-")
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        path = Path(folder) / f"input{suffix}"
+        with path.open("wb") as file:
+            file.writelines(chunks)
+    except OSError as error:
+        raise refusal(
+            name, f"no temporary copy can be made ({reason(error)}). Set TMPDIR to a folder with room."
+        ) from error
+    return path
+
+
+def _open(given: str, options: ReadOptions, stack: ExitStack) -> Source:
+    name, path = (("standard input" if given == "-" else given), Path(os.path.abspath(os.path.expanduser(given))))
+    if given == "-":
+        path = _spooled(name, iter(lambda: sys.stdin.buffer.read(2**20), b""), stack)
+    elif not os.path.exists(path):
+        raise refusal(
+            name, "there is no such file. " + ("hsuv reads local files only." if "://" in name else "Check the path.")
+        )
+    elif path.is_dir():
+        return columnar.open_parquet_folder(name, path)
+    elif not path.is_file():  # a pipe
+        pipe = stack.enter_context(path.open("rb"))
+        path = _spooled(name, iter(lambda: pipe.read(2**20), b""), stack)
+    stream = Stream.of(name, path)
+    suffix = Path(stream.inner).suffix.lower()
+    matches = [entry for entry in _FORMATS if entry[0] and re.match(entry[0], stream.start, re.S)]
+    matches += [entry for entry in _FORMATS if suffix in entry[1]]
+    allowed = matches[0][3] if matches else ("encoding", "separator")
+    for setting in ("encoding", "separator", "sheet", "table"):
+        if getattr(options, setting) is not None and setting not in allowed:
+            raise UsageError(f"{option(setting)} does not apply to a file of this format. Leave it out.")
+    if not matches:
+        return delimited.open_delimited(stream, options)
+    opener, guesses = matches[0][2], dict[str, str]()
+    if opener is columnar.open_json_lines:
+        encoding = encodings.known(options.encoding) if options.encoding else encodings.marked(stream.start)
+        text = encodings.as_utf8(name, stream.chunks(2**20), encoding, lambda note: guesses.update(encoding=note))
+        path = _spooled(name, (chunk.replace(b"\r", b"\n") for chunk in text), stack)
+    elif stream.compression:
+        path = _spooled(name, stream.chunks(2**20), stack, suffix)
+        Stream.of(name, path)  # A workbook within the archive is held to the limits too.
+    source = opener(name, path, options, stack)
+    source.guesses |= guesses
+    return source
+
+
+@contextmanager
+def open_source(path: str | os.PathLike[str], options: ReadOptions) -> Iterator[Source]:
+    if not isinstance(path, str | os.PathLike):
+        raise UsageError(f"Give the path of a file, not {type(path).__name__}.")
+    with ExitStack() as stack:
+        yield _open(os.fspath(path), options, stack)
+
+
+def collect(source: Source, names: list[str], coding: Coding | None = None, *, typed: bool = True) -> pl.DataFrame:
+    """Some columns of a file, in memory, read through its labels and missing values."""
+    parts = [source.honoured(batch, names, coding) for batch in source.batches()]
+    frame = pl.concat(parts or [source.honoured(source.schema.to_frame(), names, coding)])
+    return inference.typed(frame, source.separator) if source.separator and typed else frame
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    encoding: str | None = None,
+    separator: str | None = None,
+    sheet: str | int | None = None,
+    table: str | None = None,
+    value_labels: bool = False,
+) -> pl.DataFrame:
+    """Read a file of any format that hsuv knows into a Polars frame. "-" is standard input.
+
+    encoding, separator: override what is detected in a text file.
+    sheet: an Excel sheet's name, or its number from 1.
+    table: a table or view in a DuckDB file.
+    value_labels: give the labels of SPSS, Stata and SAS columns in place of their codes. Without it
+        a column gives its labels only where they show that its codes are not the levels.
+
+    A text column becomes numbers only if no cell in the whole file would lose a zero or a digit.
+    User-defined missing values become null. docs/input.md lists the formats and the limits.
+    """
+    with open_source(path, ReadOptions(encoding, separator, sheet, table)) as source:
+        every = {normal(text): 1 for known in source.labels.values() for text in known.values.values()}
+        frame = collect(source, source.columns, Coding(text_labels=every) if value_labels else None)
+    for guess in source.guesses.values():
+        warn(guess)
+    return frame

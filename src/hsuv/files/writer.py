@@ -1,0 +1,140 @@
+"""Writing batches of rows to a file, which appears whole or not at all."""
+
+from __future__ import annotations
+
+import itertools
+import json
+import os
+import queue
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import polars as pl
+
+from hsuv import frames
+from hsuv.errors import FileError, UsageError, listed, quoted
+from hsuv.files import excel, statistical
+from hsuv.responses.labelled import ColumnLabels
+from hsuv.storage import reason, replacing
+
+Batches = Iterable[pl.DataFrame]
+Labels = Mapping[str, ColumnLabels]
+
+_TEXT = {".csv": ",", ".txt": ",", ".tsv": "\t", ".tab": "\t", ".csv.gz": ",", ".tsv.gz": "\t"}
+_COLUMNAR = {".parquet": "parquet", ".pq": "parquet", ".arrow": "ipc", ".ipc": "ipc", ".feather": "ipc"}
+_LABELLED = {".xlsx": excel.write_excel, ".sav": statistical.writer("sav"), ".dta": statistical.writer("dta")}
+
+
+def suffix_of(path: str | os.PathLike[str]) -> str:
+    known = [*_TEXT, *_COLUMNAR, *_LABELLED]
+    for suffix in known:
+        if os.fspath(path).lower().endswith(suffix):
+            return suffix
+    raise UsageError(
+        f"The ending of {quoted(os.fspath(path), 500)} is no format that hsuv writes. Use {listed(known, 20)}."
+    )
+
+
+def has_types(path: str | os.PathLike[str]) -> bool:
+    return suffix_of(path) not in _TEXT
+
+
+def _in_background(consume: Callable[[Iterator[pl.DataFrame]], None], batches: Batches) -> None:
+    """Write in another thread while this one reads and scores, so errors and Ctrl-C arrive here."""
+    waiting: queue.Queue[pl.DataFrame | None] = queue.Queue(maxsize=2)
+    failures: list[BaseException] = []
+
+    def received() -> Iterator[pl.DataFrame]:
+        while (batch := waiting.get()) is not None:
+            yield batch
+
+    def work() -> None:
+        try:
+            consume(received())
+        except BaseException as error:
+            failures.append(error)
+
+    def hand_over(batch: pl.DataFrame | None) -> None:
+        while worker.is_alive():
+            try:
+                return waiting.put(batch, timeout=0.05)
+            except queue.Full:
+                continue
+
+    worker = threading.Thread(target=work, daemon=True)
+    worker.start()
+    try:
+        for batch in batches:
+            hand_over(batch)
+            if failures:
+                break
+    finally:
+        hand_over(None)
+        worker.join()
+    if failures:
+        raise (OSError(reason(failures[0])) if isinstance(failures[0], pl.exceptions.PolarsError) else failures[0])
+
+
+def _flat(batches: Batches) -> Iterator[pl.DataFrame]:
+    for batch in batches:
+        for name, dtype in batch.schema.items():
+            if dtype.is_nested() or dtype in (pl.Binary, pl.Object):
+                raise FileError(f"Column {quoted(name)} has the type {dtype}, which only Parquet and Arrow files hold.")
+        yield batch.with_columns(column.dt.to_string() for column in batch if column.dtype == pl.Duration)
+
+
+def write_text(batches: Batches, file: IO[bytes], separator: str = ",") -> None:
+    def consume(waiting: Iterator[pl.DataFrame]) -> None:
+        for number, batch in enumerate(waiting):
+            batch.write_csv(file, separator=separator, include_header=number == 0)
+
+    _in_background(consume, _flat(batches))
+
+
+def _write_columnar(kind: str, batches: Batches, path: Path, about: Mapping[str, Any] | None) -> None:
+    from polars.io.plugins import register_io_source
+
+    def consume(waiting: Iterator[pl.DataFrame]) -> None:
+        if (first := next(waiting, None)) is None:
+            return
+        rows = register_io_source(lambda *_: itertools.chain([first], waiting), schema=first.schema)
+        with path.open("wb") as file:
+            if kind == "ipc":
+                rows.sink_ipc(file, compat_level=pl.CompatLevel.oldest())
+            else:
+                rows.sink_parquet(file, metadata={"hsuv": json.dumps(about)} if about else None)
+
+    _in_background(consume, batches)
+
+
+def write_batches(
+    batches: Batches, path: str | os.PathLike[str], labels: Labels | None = None, about: Mapping[str, Any] | None = None
+) -> None:
+    """Write at least one batch. If producing a batch raises, the file is left as it was."""
+    suffix = suffix_of(path)
+    with replacing(path) as temporary:
+        if suffix in _COLUMNAR:
+            _write_columnar(_COLUMNAR[suffix], batches, temporary, about)
+        elif suffix in _LABELLED:
+            _LABELLED[suffix](_flat(batches), temporary, labels or {})
+        elif suffix.endswith(".gz"):
+            import gzip
+
+            with temporary.open("wb") as raw, gzip.GzipFile("", "wb", 3, raw, mtime=0) as packed:
+                for number, batch in enumerate(_flat(batches)):
+                    packed.write(batch.write_csv(separator=_TEXT[suffix], include_header=number == 0).encode())
+        else:
+            with temporary.open("wb") as file:
+                write_text(batches, file, _TEXT[suffix])
+
+
+def write(data: Any, path: str | os.PathLike[str]) -> None:
+    """Write a frame as CSV, TSV, Parquet, Arrow IPC, Excel, SPSS or Stata, by the path's ending.
+
+    The file appears whole or not at all. Text stays text in Excel, and long ids keep every digit.
+    """
+    rows = frames.scan(data)
+    empty = rows.collect_schema().to_frame()
+    write_batches(itertools.chain([empty], rows.collect_batches(chunk_size=frames.BATCH_ROWS)), path)

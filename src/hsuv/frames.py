@@ -1,0 +1,138 @@
+"""The kinds of frame that users bring, seen as Polars frames without importing their libraries."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any, Literal
+
+import polars as pl
+
+from hsuv.errors import UsageError
+
+Kind = Literal["polars", "lazy", "pandas", "arrow", "duckdb", "spark"]
+BATCH_ROWS = 500_000
+
+_CLASSES: tuple[tuple[str, str, Kind], ...] = (
+    ("polars", "DataFrame", "polars"),
+    ("polars", "LazyFrame", "lazy"),
+    ("pandas", "DataFrame", "pandas"),
+    ("pyarrow", "Table", "arrow"),
+    ("pyarrow", "RecordBatch", "arrow"),
+    ("duckdb", "DuckDBPyRelation", "duckdb"),
+    ("pyspark.sql", "DataFrame", "spark"),
+)
+
+
+def kind(data: object) -> Kind | None:
+    for module, name, found in _CLASSES:
+        if isinstance(data, getattr(sys.modules.get(module), name, ())):
+            return found
+    return None
+
+
+def require_kind(data: object) -> Kind:
+    found = kind(data)
+    if found is None:
+        raise UsageError(
+            "The data must be a Polars, pandas or Spark frame, an Arrow table or a DuckDB relation, "
+            f"not {type(data).__name__}. hsuv.read(path) reads a file."
+        )
+    return found
+
+
+def names(data: Any) -> list[str]:
+    match require_kind(data):
+        case "lazy":
+            return list(data.collect_schema().names())
+        case "arrow":
+            return list(data.schema.names)
+        case _:
+            return [str(name) for name in data.columns]
+
+
+def identifier(name: str) -> str:
+    """A name as SQL reads it literally."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def from_pandas(column: Any, name: str) -> pl.Series:
+    import pyarrow as pa
+
+    try:
+        return pl.Series(name, pa.array(column, from_pandas=True))
+    except (pa.ArrowException, OverflowError):
+        # Numbers and text in one column, as spreadsheets give.
+        return pl.Series(name, pa.array(column.astype(str), mask=column.isna().to_numpy(), from_pandas=False))
+
+
+def scan(data: Any, columns: Sequence[str] | None = None) -> pl.LazyFrame:
+    """Some or all of the columns, as a lazy frame. Rows that were not in memory stay out of it."""
+    available = names(data)
+    wanted = available if columns is None else list(dict.fromkeys(columns))
+    match require_kind(data):
+        case "polars" | "lazy":
+            lazy: pl.LazyFrame = data.lazy().select(pl.selectors.by_name(wanted))
+            return lazy
+        case "pandas":
+            return pl.DataFrame([from_pandas(data.iloc[:, available.index(name)], name) for name in wanted]).lazy()
+        case "arrow":
+            return pl.DataFrame({name: pl.Series(data.column(available.index(name))) for name in wanted}).lazy()
+        case "duckdb":
+            return _scan_relation(data.project(", ".join(map(identifier, wanted))))
+        case _:
+            raise UsageError("This function does not take a Spark frame. Write it to Parquet, and scan that.")
+
+
+def _scan_relation(relation: Any) -> pl.LazyFrame:
+    from polars.io.plugins import register_io_source
+
+    def source(
+        columns: list[str] | None, predicate: pl.Expr | None, limit: int | None, _: int | None
+    ) -> Iterator[pl.DataFrame]:
+        rows = relation.project(", ".join(map(identifier, columns))) if columns else relation
+        for batch in (rows if limit is None else rows.limit(limit)).to_arrow_reader(BATCH_ROWS):
+            frame = pl.DataFrame(batch)
+            yield frame if predicate is None else frame.filter(predicate)
+
+    return register_io_source(source, schema=pl.DataFrame(relation.limit(0).to_arrow_table()).schema)
+
+
+def collect(data: Any, columns: Sequence[str] | None = None) -> pl.DataFrame:
+    if isinstance(data, pl.DataFrame):
+        return data if columns is None else pl.DataFrame([data[name] for name in dict.fromkeys(columns)])
+    return scan(data, columns).collect()
+
+
+def batches(data: Any, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+    if kind(data) in ("lazy", "duckdb"):
+        yield from scan(data, columns).collect_batches(chunk_size=BATCH_ROWS)
+    else:
+        yield collect(data, columns)
+
+
+def with_columns(data: Any, added: pl.DataFrame) -> Any:
+    """A frame in memory with more columns. The frame itself is not changed."""
+    match require_kind(data):
+        case "pandas":
+            data = data.copy(deep=False)
+            for column in added:
+                data[column.name] = column.to_numpy(writable=True)
+            return data
+        case "arrow":
+            for column in added:
+                data = data.append_column(column.name, column.rechunk().to_arrow())
+            return data
+        case _:
+            return data.hstack(added)
+
+
+def like(data: Any, result: pl.DataFrame) -> Any:
+    """A new frame of the same kind as a frame in memory."""
+    match kind(data):
+        case "pandas":
+            return result.to_pandas()
+        case "arrow":
+            return result.to_arrow()
+        case _:
+            return result

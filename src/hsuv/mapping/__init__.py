@@ -1,0 +1,1 @@
+"""Value sets by name, the age and sex mapping, and the transfer of mean utilities."""

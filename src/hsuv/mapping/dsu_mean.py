@@ -1,0 +1,76 @@
+"""The NICE DSU mapping from a mean value."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import polars as pl
+
+from hsuv.errors import UsageError, counted, option, quoted, warn
+from hsuv.mapping import dsu_store
+from hsuv.mapping.demographics import AgeKey, SexCodes, SexKey
+from hsuv.mapping.values import ROUNDING, as_numbers, as_series, is_single, shaped_like
+
+
+def map_dsu_mean(
+    mean: Any, country: str, *, source: str, age: Any, sex: Any, bandwidth: float = 0, sex_codes: SexCodes = None
+) -> Any:
+    """Map a mean utility to the other EQ-5D version, when the responses behind it are not known.
+
+    The result is the average mapped value of the states within `bandwidth` of the mean, weighted by
+    1 - (distance / bandwidth)^2. A bandwidth of 0 takes the states that equal the mean to three
+    decimals. `mean`, `age` and `sex` are single values or columns. What cannot be mapped gives null
+    and a warning.
+    """
+    if isinstance(bandwidth, bool) or not isinstance(bandwidth, int | float) or not 0 <= bandwidth < float("inf"):
+        raise UsageError(f"{option('bandwidth')} must be a number, 0 or more, not {bandwidth!r}.")
+    table = dsu_store.load(country, source)
+    given = [as_numbers(mean, "mean"), as_series(age, "age"), as_series(sex, "sex")]
+    lengths = {len(column) for column in given} - {1}
+    if len(lengths) > 1:
+        raise UsageError("mean, age and sex differ in length. Give each one value, or one per mean.")
+    size = lengths.pop() if lengths else 1
+    rows = pl.DataFrame([column if len(column) == size else column.new_from_index(0, size) for column in given])
+    keys = (AgeKey("age"), SexKey.of("sex", sex_codes))
+    band, male = (key.index(pl.col(key.column), rows.schema[key.column]) for key in keys)
+    inside = pl.col("mean").is_between(table.own.sort()[0] - ROUNDING, 1)
+    rows = rows.with_columns(band=band, male=male, inside=inside, group=(band * 2 + male).cast(pl.Int64))
+
+    states = table.rows.with_columns(group=pl.int_range(pl.len()) // table.source.size)
+    states = states.group_by("group", "source_utility").agg(total=pl.col("utility").sum(), n=pl.len())
+    distance = (pl.col("source_utility") - pl.col("mean")).abs()
+    weight = 1 - (distance / bandwidth) ** 2 if bandwidth else pl.lit(1.0)
+    mapped = (
+        rows.lazy()
+        .filter("inside")
+        .select("mean", "group")
+        .unique()
+        .join(states.lazy(), on="group")
+        .filter(distance < (bandwidth or ROUNDING))
+        .group_by("mean", "group")
+        .agg(utility=(weight * pl.col("total")).sum() / (weight * pl.col("n")).sum())
+    )
+    rows = rows.join(mapped.collect(), on=["mean", "group"], how="left", maintain_order="left")
+    _report(rows.filter(pl.col("utility").is_null() & pl.col("mean").is_not_null()), keys)
+    shape = next((values for values in (mean, age, sex) if not is_single(values)), mean)
+    return shaped_like(shape, rows["utility"], f"{dsu_store.METHOD}, from a mean", table.scale)
+
+
+def _report(unmapped: pl.DataFrame, keys: tuple[AgeKey, SexKey]) -> None:
+    age, sex = (pl.col(key.column).cast(pl.String) for key in keys)
+    cause = (
+        pl.when(pl.col("band").is_null())
+        .then(keys[0].reason(age))
+        .when(pl.col("male").is_null())
+        .then(keys[1].reason(sex))
+        .when(~pl.col("inside"))
+        .then(pl.lit("outside the source scale"))
+        .otherwise(pl.lit(f"no state within the bandwidth; widen {option('bandwidth')}"))
+    )
+    if len(unmapped):
+        causes = unmapped.group_by(cause=cause, maintain_order=True).agg(pl.len(), pl.col("mean").first())
+        sentences = [
+            f"{counted(n, 'mean')} gave null, the first {quoted(x)}: {why}." for why, n, x in causes.iter_rows()
+        ]
+        problems = unmapped.filter(pl.col("male").is_null()).select(value=sex, reason=keys[1].reason(sex))
+        warn(" ".join([*sentences, keys[1].advice(problems) or ""]).strip())

@@ -1,0 +1,222 @@
+"""Finding the response columns by name."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from hsuv.catalogue.instruments import Instrument, instruments
+from hsuv.errors import ColumnError, UsageError, listed, option, quoted, require_columns, warn
+from hsuv.responses.names import PROFILE, Mention, dimension_named, fold, mentions
+
+Columns = str | Sequence[str] | Mapping[str, str]
+_Group = dict[str, list[tuple[str, Mention]]]
+
+
+@dataclass(frozen=True)
+class Responses:
+    """One administration of an instrument: a column per dimension, or one column of profiles."""
+
+    instrument: Instrument
+    columns: tuple[str, ...]
+    prefix: str = ""
+    suffix: str = ""
+
+    @property
+    def is_profile(self) -> bool:
+        return len(self.columns) == 1
+
+    def label(self, name: str) -> str:
+        """`name` in the place of the dimension: `T1_Mobility` gives `T1_utility`."""
+        before = "_" if self.prefix[-1:].isalnum() else ""
+        after = "_" if self.suffix[:1].isalnum() else ""
+        return f"{self.prefix}{before}{name}{after}{self.suffix}".strip()
+
+    def __str__(self) -> str:
+        names = (PROFILE,) if self.is_profile else self.instrument.dimensions
+        return ", ".join(f"{name}={quoted(column)}" for name, column in zip(names, self.columns, strict=True))
+
+
+def declared(columns: Columns, instrument: Instrument, argument: str = "columns") -> Responses:
+    """The columns that the user named, in the order of the dimensions."""
+    dimensions = instrument.dimensions
+    if isinstance(columns, Mapping):
+        named = {dimension_named(str(key), instrument.family): name for key, name in columns.items()}
+        if set(named) != set(dimensions) or len(columns) != len(dimensions):
+            raise UsageError(f"{option(argument)} needs the keys {listed(dimensions)}, not {listed(columns)}.")
+        names = tuple(named[dimension] for dimension in dimensions)
+    elif isinstance(columns, Iterable) and not isinstance(columns, str | set | frozenset):
+        names = tuple(columns)
+    else:
+        names = (columns,)
+    if not all(isinstance(name, str) for name in names):
+        raise UsageError(f"{option(argument)} takes the names of columns, in order, not {columns!r}.")
+    if len(names) not in (1, len(dimensions)):
+        raise UsageError(
+            f"{option(argument)} names {len(names)} columns. {instrument.name} needs one column of "
+            f"profiles, or {len(dimensions)} of levels in the order {', '.join(dimensions)}."
+        )
+    if len(set(names)) < len(names):
+        raise UsageError(f"{option(argument)} names a column twice: {listed(names)}.")
+    return Responses(instrument, names)
+
+
+def find(available: Sequence[str], instrument: Instrument, columns: Columns | None = None) -> list[Responses]:
+    """Every set of response columns among the available ones, in the order of the data."""
+    if columns is not None:
+        responses = declared(columns, instrument)
+        require_columns(responses.columns, available)
+        return [responses]
+    groups = _groups(available, instrument)
+    found = complete_sets(available, instrument) or _profiles(available, instrument)
+    if not found:
+        raise ColumnError(_not_found(available, groups, instrument))
+    used = [column for responses in found for column in responses.columns]
+    require_columns(used, available)
+    if len(set(used)) < len(used):
+        raise ColumnError(
+            f"The columns {listed(dict.fromkeys(used), 10)} can be read as {instrument.name} responses in "
+            f"more than one way. Name one set with {option('columns')}."
+        )
+    for group in groups:
+        if len(group) == len(instrument.dimensions) - 1 and set(used).isdisjoint(_first_columns(group)):
+            warn(f"Not used: {_incomplete(group, instrument)}")
+    return _of_this_version(found, instrument)
+
+
+def complete_sets(available: Sequence[str], instrument: Instrument) -> list[Responses]:
+    """The sets of names that cover every dimension."""
+    size = len(instrument.dimensions)
+    return [_responses(group, instrument) for group in _groups(available, instrument) if len(group) == size]
+
+
+def response_columns(available: Sequence[str]) -> set[str]:
+    """The columns that look like responses to any instrument. File readers find the header by them."""
+    found: set[str] = set()
+    for instrument in {each.family: each for each in instruments().values()}.values():
+        for group in _groups(available, instrument):
+            if len(group) == len(instrument.dimensions):
+                found.update(column for entries in group.values() for column, _ in entries)
+    return found or {column for column in available if dimension_named(column, PROFILE)}
+
+
+def _groups(available: Sequence[str], instrument: Instrument) -> list[_Group]:
+    """Columns that name a dimension, grouped by what else their names hold."""
+    plain: dict[tuple[str, str], _Group] = defaultdict(lambda: defaultdict(list))
+    unnumbered: dict[tuple[str, str], _Group] = defaultdict(lambda: defaultdict(list))
+    for column in available:
+        for mention in mentions(column, instrument.family):
+            plain[fold(mention.prefix), fold(mention.suffix)][mention.dimension].append((column, mention))
+            # The question's own number, as in eq5d_2_selfcare, is no part of the visit's name.
+            number = instrument.dimensions.index(mention.dimension) + 1
+            prefix, count = re.subn(rf"(?<!\d)0?{number}[\W_]*$", "", mention.prefix)
+            if count:
+                entry = (column, Mention(mention.dimension, prefix, mention.suffix))
+                unnumbered[fold(prefix), fold(mention.suffix)][mention.dimension].append(entry)
+    size = len(instrument.dimensions)
+    groups = list(plain.values())
+    used = {column for group in groups if len(group) == size for column in _first_columns(group)}
+    return groups + [
+        group for group in unnumbered.values() if len(group) == size and used.isdisjoint(_first_columns(group))
+    ]
+
+
+def _first_columns(group: _Group) -> list[str]:
+    return [entries[0][0] for entries in group.values()]
+
+
+def _responses(group: _Group, instrument: Instrument) -> Responses:
+    columns = [group[dimension][0][0] for dimension in instrument.dimensions]
+    for dimension, entries in group.items():
+        if len(candidates := dict.fromkeys(column for column, _ in entries)) > 1:
+            raise ColumnError(
+                f"More than one column could be the dimension {dimension}: {listed(candidates)}. "
+                f"Say which, for example with {option('columns', columns)}."
+            )
+    mention = group[instrument.dimensions[0]][0][1]
+    return Responses(instrument, tuple(columns), mention.prefix, mention.suffix)
+
+
+def _profiles(available: Sequence[str], instrument: Instrument) -> list[Responses]:
+    found: dict[str, list[Responses]] = defaultdict(list)
+    others = {each.family for each in instruments().values()} - {instrument.family}
+    for column in available:
+        if any(family in fold(column) for family in others):
+            continue
+        for mention in mentions(column, PROFILE)[:1]:
+            word = fold(column).removeprefix(fold(mention.prefix)).removesuffix(fold(mention.suffix))
+            found[word].append(Responses(instrument, (column,), mention.prefix, mention.suffix))
+    if len(found) > 1:
+        names = [responses.columns[0] for group in found.values() for responses in group]
+        raise ColumnError(
+            f"More than one column could hold the profiles: {listed(names)}. "
+            f"Say which, for example with {option('columns', names[0])}."
+        )
+    return next(iter(found.values()), None) or [
+        Responses(instrument, (column,))
+        for column in available
+        if fold(column) in (instrument.family, fold(instrument.id))
+    ]
+
+
+def _version(responses: Responses) -> int | None:
+    """The number of levels that the columns' names claim, as `eq5d_5l_mo` and CDISC's codes do."""
+    text = f"{responses.prefix} {responses.suffix}".lower()
+    if stated := re.search(r"(?<!\d)([35])l(?![a-z])", text):
+        return int(stated[1])
+    if coded := re.search(r"eq5d0([12])(?!\d)", text):
+        return {"1": 3, "2": 5}[coded[1]]
+    return None
+
+
+def _of_this_version(found: list[Responses], instrument: Instrument) -> list[Responses]:
+    if instrument.family != "eq5d":
+        return found
+    matching = [responses for responses in found if _version(responses) in (None, instrument.levels[0])]
+    for responses in found:
+        if responses not in matching:
+            claim = f"The name of {quoted(responses.columns[0])} suggests {_version(responses)}L responses"
+            if matching:
+                warn(f"{claim}, so its set of columns was not used as {instrument.name}.")
+            else:
+                warn(f"{claim}, but they were read as {instrument.name}. Check the value set.")
+    return matching or found
+
+
+def _incomplete(group: _Group, instrument: Instrument) -> str:
+    absent = [dimension for dimension in instrument.dimensions if dimension not in group]
+    return f"the columns {listed(_first_columns(group))} have no partner for {', '.join(absent)}."
+
+
+def _numbered(available: Sequence[str], size: int) -> list[str] | None:
+    """The likeliest run of columns numbered 1 to `size`."""
+    runs: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
+    for column in available:
+        for number in re.finditer(r"\d{1,6}", column):
+            runs[column[: number.start()], column[number.end() :]][int(number.group())] = column
+    whole = [(key, run) for key, run in runs.items() if all(n in run for n in range(1, size + 1))]
+    if not whole:
+        return None
+    _, run = min(whole, key=lambda entry: (not re.search("eq|hui", entry[0][0], re.I), len(entry[1])))
+    return [run[number] for number in range(1, size + 1)]
+
+
+def _not_found(available: Sequence[str], groups: list[_Group], instrument: Instrument) -> str:
+    order = ", ".join(instrument.dimensions)
+    start = f"Found no {instrument.name} responses"
+    nearest = max(groups, key=len, default={})
+    if len(nearest) >= 3:
+        cause = f"{start}: {_incomplete(nearest, instrument)}"
+    elif numbered := _numbered(available, len(instrument.dimensions)):
+        return (
+            f"{start} by name. Numbered columns do not say which dimension each holds. "
+            f"If these are {order} in that order, pass {option('columns', numbered)}"
+        )
+    else:
+        cause = f"{start} among the columns {listed(available, 12)}."
+    return (
+        f"{cause} Name the columns of {order}, in that order, with "
+        f"{option('columns', ['...'] * len(instrument.dimensions))}, or name one column of profiles."
+    )

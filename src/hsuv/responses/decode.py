@@ -1,0 +1,158 @@
+"""From cells to levels and to rows of a lookup table, as Polars expressions.
+
+A column is first read as numbers, where null is an empty cell and a number that is no level stands
+for anything unreadable. So "is this row valid?" is null for an empty cell and false for a cell that
+needs a closer look, and clean data never pay for that look.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import polars as pl
+
+from hsuv.catalogue.instruments import Instrument
+from hsuv.errors import ColumnError, quoted
+from hsuv.responses.coding import CODE_PATTERN, SPACES, Coding, profile_pattern
+
+UNREADABLE = -2_000_000_000
+LABELLED = 2_000_000_000  # plus the level: the code of a cell that holds one of the user's labels
+
+
+def column(name: str) -> pl.Expr:
+    """The column of exactly this name; `pl.col` would read `*` and `^...$` as patterns."""
+    return pl.selectors.by_name(name).as_expr() if name == "*" or name.startswith("^") else pl.col(name)
+
+
+def require_readable(name: str, dtype: pl.DataType) -> None:
+    if dtype.is_nested() or dtype in (pl.Object, pl.Binary, pl.Duration):
+        raise ColumnError(f"Column {quoted(name)} has the type {dtype}. Convert it to numbers or text.")
+
+
+def is_number(dtype: pl.DataType) -> bool:
+    return dtype.is_integer() or dtype.is_float()
+
+
+def trimmed(text: pl.Expr) -> pl.Expr:
+    return text.str.strip_chars(SPACES)
+
+
+def normal(text: pl.Expr) -> pl.Expr:
+    return trimmed(text).str.to_lowercase()
+
+
+def word_codes(coding: Coding) -> dict[str, int]:
+    """The code of each text that the user declared."""
+    words = {label: LABELLED + level for label, level in coding.text_labels.items()}
+    return words | dict.fromkeys(coding.missing_texts, UNREADABLE)
+
+
+def written_code(text: pl.Expr, coding: Coding) -> pl.Expr:
+    """The code in any accepted spelling of a level, or null."""
+    code = trimmed(text).str.extract(CODE_PATTERN).cast(pl.Int32, strict=False)
+    if not (words := word_codes(coding)):
+        return code
+    return pl.coalesce(normal(text).replace_strict(words, default=None, return_dtype=pl.Int32), code)
+
+
+def written_profile(text: pl.Expr, instrument: Instrument, coding: Coding) -> pl.Expr:
+    """The number in any accepted spelling of a profile, or null."""
+    pattern = profile_pattern(len(instrument.levels), padded=coding.first_level == 0)
+    return trimmed(text).str.extract(pattern).str.replace_all("[^0-9]", "").cast(pl.Int32, strict=False)
+
+
+def numbers(cells: pl.Expr, dtype: pl.DataType, coding: Coding, profiles_of: Instrument | None = None) -> pl.Expr:
+    """A column of levels, or of an instrument's profiles, as numbers."""
+    if is_number(dtype):
+        return cells
+    if isinstance(dtype, pl.Enum) and len(dtype.categories):
+        known = pl.select(numbers(pl.lit(dtype.categories), pl.String(), coding, profiles_of)).to_series()
+        return pl.lit(known).gather(cells.to_physical())
+    text = cells.cast(pl.String)
+    plain = text.cast(pl.Int32, strict=False)
+    if profiles_of:
+        plain = pl.when(text.str.len_bytes() == len(profiles_of.levels)).then(plain)
+    rest = pl.when(plain.is_null()).then(text)
+    written = written_profile(rest, profiles_of, coding) if profiles_of else written_code(rest, coding)
+    return pl.coalesce(plain, written, pl.when(text.is_not_null()).then(pl.lit(UNREADABLE, pl.Int32)))
+
+
+def code_levels(count: int, coding: Coding) -> dict[int, int]:
+    """The level of each code that `numbers` can give."""
+    labelled = {LABELLED + level: level for level in coding.text_labels.values() if level <= count}
+    return coding.levels(count) | labelled
+
+
+@dataclass(frozen=True)
+class Cell:
+    """Whether a cell holds a level, and if so a number that is the level plus `shift`."""
+
+    valid: pl.Expr
+    number: pl.Expr
+    shift: int = 0
+
+
+def _within(number: pl.Expr, dtype: pl.DataType, lowest: int, highest: int) -> pl.Expr:
+    inside = number.is_between(lowest, highest)
+    if dtype.is_float():
+        return inside & (number == number.cast(pl.Int32, wrap_numerical=True).cast(dtype))
+    return inside
+
+
+def level_cell(number: pl.Expr, dtype: pl.DataType, count: int, coding: Coding) -> Cell:
+    if coding.is_plain(count):
+        shift = coding.first_level - 1
+        return Cell(_within(number, dtype, 1 + shift, count + shift), number, shift)
+    levels = code_levels(count, coding)
+    level = number.cast(pl.Float64).replace_strict(
+        pl.Series(list(levels), dtype=pl.Float64), pl.Series(list(levels.values()), dtype=pl.Int32), default=0
+    )
+    return Cell(pl.when(number.is_not_null()).then(level > 0), level)
+
+
+def profile_digits(number: pl.Expr, instrument: Instrument) -> list[pl.Expr]:
+    whole = number.cast(pl.UInt32, wrap_numerical=True)
+    return [whole // 10**power % 10 for power in reversed(range(len(instrument.levels)))]
+
+
+def cells(
+    columns: Sequence[pl.Expr], dtypes: Sequence[pl.DataType], instrument: Instrument, coding: Coding
+) -> list[Cell]:
+    """A cell per dimension, from the `numbers` of the level columns or of the one profile column."""
+    kinds = [dtype if is_number(dtype) else pl.Int32() for dtype in dtypes]
+    if len(columns) > 1:
+        return [
+            level_cell(number, dtype, count, coding)
+            for number, dtype, count in zip(columns, kinds, instrument.levels, strict=True)
+        ]
+    number = columns[0].cast(pl.Float64 if kinds[0].is_float() else pl.Int64, strict=False)
+    whole = _within(number, pl.Float64() if kinds[0].is_float() else pl.Int64(), 0, 10 ** len(instrument.levels) - 1)
+    if codes := [code for code in coding.missing_codes if code > 9]:
+        whole &= ~pl.any_horizontal(number == code for code in codes)
+    first, *others = (
+        level_cell(digit, pl.UInt32(), count, coding)
+        for digit, count in zip(profile_digits(number, instrument), instrument.levels, strict=True)
+    )
+    # An unsigned number too large for Int64 is null by now, and still no empty cell.
+    valid = pl.when(columns[0].is_not_null()).then((first.valid & whole).fill_null(False))
+    return [Cell(valid, first.number, first.shift), *others]
+
+
+def valid(row: Sequence[Cell]) -> pl.Expr:
+    return pl.all_horizontal(cell.valid for cell in row)
+
+
+def position(row: Sequence[Cell], instrument: Instrument) -> pl.Expr:
+    """The row of the lookup table, for a valid row. The narrow arithmetic wraps round on any other."""
+    narrow = pl.UInt16 if instrument.size < 2**15 else pl.UInt32
+    pairs = list(zip(row, instrument.strides, strict=True))
+    total = reduce(operator.add, (cell.number.cast(narrow, wrap_numerical=True) * stride for cell, stride in pairs))
+    return total - sum((1 + cell.shift) * stride for cell, stride in pairs)
+
+
+def level(cell: Cell) -> pl.Expr:
+    """The level, or null."""
+    return pl.when(cell.valid).then(cell.number.cast(pl.Int8, wrap_numerical=True) - cell.shift)

@@ -1,0 +1,61 @@
+"""Columns that choose each row's value set: a column of ids, or age and sex."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import polars as pl
+
+
+class Key(Protocol):
+    """A column whose cells fall into `size` classes."""
+
+    @property
+    def column(self) -> str: ...
+
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def breaks(self) -> tuple[float, ...]:
+        """For a column of numbers, the `size + 1` edges of the classes, each closed below; or empty."""
+
+    @property
+    def known(self) -> Mapping[str, int] | None:
+        """The class of every cell in the data, by its text, if the data have been read for them."""
+
+    def index(self, cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+        """Each cell's class, from 0, or null."""
+
+    def reason(self, text: pl.Expr) -> pl.Expr:
+        """Why a cell has no class."""
+
+    def advice(self, problems: pl.DataFrame) -> str | None:
+        """What to do about this column's rows of the problems table."""
+
+
+@dataclass(frozen=True)
+class ValueSetKey:
+    """A column that names each row's value set."""
+
+    column: str
+    known: Mapping[str, int]
+    size: int
+    breaks: tuple[float, ...] = ()
+
+    def index(self, cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+        return cells.cast(pl.String).replace_strict(dict(self.known), default=None, return_dtype=pl.UInt32)
+
+    def reason(self, text: pl.Expr) -> pl.Expr:
+        return pl.lit("no value set")
+
+    def advice(self, problems: pl.DataFrame) -> str | None:
+        return None
+
+
+def classes_of(key: Key, values: pl.Series) -> dict[str, int]:
+    """The class of each of a column's distinct values, by its text, for engines that speak SQL."""
+    pairs = values.to_frame("value").select("value", index=key.index(pl.col("value"), values.dtype))
+    return dict(pairs.drop_nulls().iter_rows())

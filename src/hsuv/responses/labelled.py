@@ -1,0 +1,60 @@
+"""Value labels and user-defined missing values, as SPSS, Stata, SAS and R's haven store them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+from hsuv.responses.coding import CODE_PATTERN, Coding, normal
+from hsuv.responses.reasons import as_text
+
+_NO_PROBLEM = re.compile(r"\bno (?:problem|pain|difficult)|\bnot anxious|^none$")
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnLabels:
+    """What a file says of one column, beside its cells."""
+
+    title: str | None = None
+    values: Mapping[Any, str] = field(default_factory=dict)
+    missing: Sequence[tuple[Any, Any]] = ()  # ranges, closed at both ends
+    tags: pl.Series | None = None  # the letters of Stata's .a to .z, whose cells are null
+
+    def _is_missing(self, code: Any) -> bool:
+        return any(isinstance(low, str) == isinstance(code, str) and low <= code <= high for low, high in self.missing)
+
+    def codes_mislead(self) -> bool:
+        """Whether the labels show that the codes are not the levels.
+
+        Stata's `encode` and SPSS's AUTORECODE number the labels alphabetically, so that the answers
+        1, 3 and 5 become the codes 1, 2 and 3.
+        """
+        codes = sorted(code for code in self.values if not isinstance(code, str) and not self._is_missing(code))
+        texts = [normal(self.values[code]) for code in codes]
+        stated = [(code, re.match(CODE_PATTERN, text)) for code, text in zip(codes, texts, strict=True)]
+        if any(match for _, match in stated):
+            return any(match and int(match[1]) != code for code, match in stated)
+        best = [code for code, text in zip(codes, texts, strict=True) if _NO_PROBLEM.search(text)]
+        if best:
+            return bool(best[0] > 1) or (len(texts) >= 3 and texts == sorted(texts) and texts[0][:2] != "no")
+        return len(texts) >= 3 and texts == sorted(texts) and codes == list(range(1, len(codes) + 1))
+
+    def honoured(self, cells: pl.Series, coding: Coding | None = None) -> pl.Series:
+        """The cells with missing values as null, and as their labels where those say more than the codes."""
+        for low, high in self.missing:
+            if isinstance(low, str) == (cells.dtype == pl.String):
+                cells = cells.set(((cells >= low) & (cells <= high)).fill_null(False), None)
+        declared = {*coding.text_labels, *coding.missing_texts} if coding else set()
+        chosen = {code: text for code, text in self.values.items() if normal(text) in declared}
+        if self.codes_mislead() and not (coding and coding.code_labels):
+            chosen = dict(self.values)
+        elif coding and not coding.text_labels.keys().isdisjoint(map(normal, self.values.values())):
+            # Once the user names some labels, a code that they did not name is not trusted to be a level.
+            chosen = {code: text for code, text in self.values.items() if code not in coding.missing_codes}
+        if not chosen:
+            return cells
+        return as_text(cells).replace({str(code).removesuffix(".0"): text for code, text in chosen.items()})

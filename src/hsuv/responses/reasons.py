@@ -1,0 +1,52 @@
+"""Why a cell holds no level."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from hsuv.responses import decode
+from hsuv.responses.coding import BLANKS, Coding
+from hsuv.responses.columns import Responses
+
+MISSING = "missing"
+ZERO = "undeclared zero"
+ABOVE_3 = "level 4 or 5 under a 3L value set"
+NOT_A_LEVEL = "not a level"
+NOT_A_PROFILE = "not a profile"
+NOTHING_ABOVE_3 = "no level above 3 under a 5L value set"
+NOTHING_SCORED = "no scorable row"
+AMBIGUOUS_CODE = "undeclared code that makes others ambiguous"
+
+
+def as_text(values: pl.Series) -> pl.Series:
+    """Values as a user would write them: 9.0 is 9."""
+    text = values.cast(pl.String)
+    return text.str.strip_suffix(".0") if values.dtype.is_float() else text
+
+
+def reason(text: pl.Expr, responses: Responses, coding: Coding) -> pl.Expr:
+    """The reason for a cell that is known to be neither empty nor valid."""
+    instrument = responses.instrument
+    code = decode.written_code(text, coding)
+    absent = decode.normal(text).is_in([*BLANKS, *coding.missing_texts]) | code.is_in(list(coding.missing_codes))
+    codes = [code]
+    if responses.is_profile:
+        digits = decode.profile_digits(decode.written_profile(text, instrument, coding), instrument)
+        codes = [digit.cast(pl.Int32) for digit in digits]
+
+    def holds(wanted: set[int] | frozenset[int]) -> pl.Expr:
+        return pl.any_horizontal(each.is_in(list(wanted)) for each in codes)
+
+    zero = set() if 0 in coding.levels(6) or 0 in coding.missing_codes else {0}
+    high = {each for each, level in decode.code_levels(5, coding).items() if level > max(instrument.levels)}
+    return (
+        pl.when(absent)
+        .then(pl.lit(MISSING))
+        .when(holds(zero) | code.is_in(list(zero)))
+        .then(pl.lit(ZERO))
+        .when(holds(high))
+        .then(pl.lit(ABOVE_3))
+        .when(holds(coding.missing_codes))
+        .then(pl.lit(MISSING))
+        .otherwise(pl.lit(NOT_A_PROFILE if responses.is_profile else NOT_A_LEVEL))
+    )
