@@ -27,11 +27,14 @@ _MODULES = {
     "engines.mappings": "map_dsu transfer",
     "engines.install": "register sql export",
 }
+_SUBPACKAGES = ("r",)
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 __all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"hsuv.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'hsuv' has no attribute {name!r}")
     value = globals()[name] = getattr(importlib.import_module(f"hsuv.{_HOMES[name]}"), name)
@@ -39,4 +42,4 @@ def __getattr__(name: str) -> Any:
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, *_SUBPACKAGES, "__version__"]

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import polars as pl
 
 from hsuv.errors import UsageError
 
-Kind = Literal["polars", "lazy", "pandas", "arrow", "duckdb", "spark"]
+Kind = Literal["polars", "lazy", "pandas", "arrow", "duckdb", "spark", "foreign"]
 BATCH_ROWS = 500_000
 
 _CLASSES: tuple[tuple[str, str, Kind], ...] = (
@@ -21,7 +22,17 @@ _CLASSES: tuple[tuple[str, str, Kind], ...] = (
     ("pyarrow", "RecordBatch", "arrow"),
     ("duckdb", "DuckDBPyRelation", "duckdb"),
     ("pyspark.sql", "DataFrame", "spark"),
+    (__name__, "Foreign", "foreign"),
 )
+
+
+@dataclass(frozen=True)
+class Foreign:
+    """A frame that lives in another language, which hands over only the columns asked for."""
+
+    columns: Sequence[str]
+    fetch: Callable[[Sequence[str]], pl.DataFrame]
+    added: tuple[pl.Series, ...] = ()
 
 
 def kind(data: object) -> Kind | None:
@@ -56,6 +67,16 @@ def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
+def of_columns(columns: Iterable[pl.Series]) -> pl.DataFrame:
+    """A frame that keeps every name. From a list, Polars would rename a column called ""."""
+    return pl.DataFrame({column.name: column for column in columns})
+
+
+def plain(cells: pl.Series) -> pl.Series:
+    """A user's column under a harmless name. Many Series methods fail on a name such as ^a$."""
+    return cells.alias("cells")
+
+
 def from_pandas(column: Any, name: str) -> pl.Series:
     import pyarrow as pa
 
@@ -63,7 +84,7 @@ def from_pandas(column: Any, name: str) -> pl.Series:
         return pl.Series(name, pa.array(column, from_pandas=True))
     except (pa.ArrowException, OverflowError):
         # Numbers and text in one column, as spreadsheets give.
-        return pl.Series(name, pa.array(column.astype(str), mask=column.isna().to_numpy(), from_pandas=False))
+        return pl.Series(name, pa.array(column.astype(object).astype("string"), from_pandas=True))
 
 
 def scan(data: Any, columns: Sequence[str] | None = None) -> pl.LazyFrame:
@@ -75,9 +96,12 @@ def scan(data: Any, columns: Sequence[str] | None = None) -> pl.LazyFrame:
             lazy: pl.LazyFrame = data.lazy().select(pl.selectors.by_name(wanted))
             return lazy
         case "pandas":
-            return pl.DataFrame([from_pandas(data.iloc[:, available.index(name)], name) for name in wanted]).lazy()
+            return of_columns(from_pandas(data.iloc[:, available.index(name)], name) for name in wanted).lazy()
         case "arrow":
             return pl.DataFrame({name: pl.Series(data.column(available.index(name))) for name in wanted}).lazy()
+        case "foreign":
+            fetched: pl.DataFrame = data.fetch(wanted)
+            return fetched.lazy()
         case "duckdb":
             return _scan_relation(data.project(", ".join(map(identifier, wanted))))
         case _:
@@ -100,7 +124,9 @@ def _scan_relation(relation: Any) -> pl.LazyFrame:
 
 def collect(data: Any, columns: Sequence[str] | None = None) -> pl.DataFrame:
     if isinstance(data, pl.DataFrame):
-        return data if columns is None else pl.DataFrame([data[name] for name in dict.fromkeys(columns)])
+        return data if columns is None else of_columns(map(data.get_column, columns))
+    if isinstance(data, Foreign):
+        return data.fetch(list(dict.fromkeys(data.columns if columns is None else columns)))
     return scan(data, columns).collect()
 
 
@@ -123,6 +149,8 @@ def with_columns(data: Any, added: pl.DataFrame) -> Any:
             for column in added:
                 data = data.append_column(column.name, column.rechunk().to_arrow())
             return data
+        case "foreign":
+            return replace(data, added=(*data.added, *added))
         case _:
             return data.hstack(added)
 

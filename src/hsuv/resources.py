@@ -1,4 +1,4 @@
-"""Where the shipped `valuesets` and `sql` folders are."""
+"""Where the shipped value sets, SQL and R code are."""
 
 from pathlib import Path
 
@@ -8,3 +8,4 @@ _ROOT = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parent
 
 VALUESETS = _ROOT / "valuesets"
 SQL = _ROOT / "sql"
+R_CODE = _ROOT / "r_bridge" / "R"

@@ -10,6 +10,7 @@ from typing import Any
 
 import polars as pl
 
+from hsuv.catalogue.forms import without_noise
 from hsuv.catalogue.instruments import instrument
 from hsuv.catalogue.terms import term
 from hsuv.catalogue.valueset import ValueSet
@@ -55,7 +56,7 @@ def _transitions(kind: str) -> pl.DataFrame:
 def _expected_values(base: ValueSet, kind: str) -> pl.Series:
     transitions = _transitions(kind)
     weighted = base.utilities.gather(transitions["valued"]) * transitions["probability"]
-    return weighted.reshape((-1, base.instrument.size)).arr.sum()
+    return without_noise(weighted.reshape((-1, base.instrument.size)).arr.sum())
 
 
 def crosswalk_of(base: ValueSet) -> str | None:

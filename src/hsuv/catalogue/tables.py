@@ -7,6 +7,7 @@ import polars as pl
 from hsuv.catalogue.instruments import Instrument, instruments
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import ValueSetError, listed, option, quoted
+from hsuv.frames import plain
 
 _STATE_NAMES = ("state", "profile", "health_state", "health state")
 _VALUE_NAMES = ("utility", "value", "index", "tariff")
@@ -69,7 +70,7 @@ def _from_table(table: pl.DataFrame, id: str, instrument: Instrument | None, pat
     states, used = _states(table)
     cells = _values(table, used)
     # Some authors' tables value being unconscious in a row of its own.
-    marks = [column.str.to_lowercase() == "unconscious" for column in table if column.dtype == pl.String]
+    marks = [plain(column).str.to_lowercase() == "unconscious" for column in table if column.dtype == pl.String]
     rows = pl.DataFrame({"state": states, "cell": cells}).with_columns(
         utility=decimal_numbers(pl.col("cell"), cells.dtype),
         unconscious=pl.any_horizontal(False, *marks).fill_null(False),

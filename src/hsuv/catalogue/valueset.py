@@ -122,7 +122,7 @@ class ValueSet:
         if self.states:
             positions = pl.Series([self.instrument.position(state) for state in self.states])
             values = values.scatter(positions, list(self.states.values()))
-        if self.form != "table" or self.base:
+        if self.form != "table":
             values = forms.without_noise(values)
         self._verify(values)
         return values.alias("utility").rechunk()

@@ -15,6 +15,7 @@ def add(command: flags.Command) -> None:
     script = command("sql", "Print a script that installs the tables and functions in a database, with no Python.")
     script.add_argument("--dialect", choices=("duckdb", "postgres"), default="duckdb")
     script.add_argument("--schema", help="for PostgreSQL (default: hsuv)")
+    script.add_argument("--temporary", action="store_true", help="for DuckDB: leave the database file unchanged")
     flags.add_output(script, "default: standard output")
     script.set_defaults(run=sql)
 
@@ -35,7 +36,9 @@ def _mention_dsu(options: Namespace) -> None:
 
 def sql(options: Namespace) -> None:
     flags.protect(options, *(options.value_sets or ()))
-    script = hsuv.sql(options.value_sets, dialect=options.dialect, schema=options.schema, dsu=options.dsu)
+    script = hsuv.sql(
+        options.value_sets, dialect=options.dialect, schema=options.schema, dsu=options.dsu, temporary=options.temporary
+    )
     if options.output in (None, "-"):
         sys.stdout.write(script)
     else:

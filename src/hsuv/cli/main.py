@@ -51,12 +51,14 @@ def _joined(arguments: Sequence[str]) -> list[str]:
     return joined
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def main(arguments: Sequence[str] | None = None, *, own_process: bool = False) -> int:
     try:
         options = parser().parse_args(_joined(sys.argv[1:] if arguments is None else arguments))
     except SystemExit as exit:
         return int(exit.code or 0)
     try:
+        if own_process:
+            _take_signals()
         with speaking("cli"), warnings.catch_warnings():
             warnings.simplefilter("default", HsuvWarning)
             warnings.showwarning = lambda message, *_: say(f"warning: {message}")  # type: ignore[assignment]
@@ -83,11 +85,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
 
 
+def _interrupt(*_: object) -> None:
+    """Stop once: a second signal must not cut the clean-up short."""
+    for each in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(each, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def _take_signals() -> None:
+    import polars  # noqa: F401  Its own handler would raise a second KeyboardInterrupt, so ours must come after.
+
+    for each in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(each, _interrupt)
+
+
 def run() -> NoReturn:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
-    status = main()
+    status = main(own_process=True)
     for stream in (sys.stdout, sys.stderr):
         with suppress(OSError):
             stream.flush()

@@ -117,7 +117,9 @@ def transfer(options: Namespace) -> None:
     else:
         with flags.opened(options.input, options) as source:
             studies = collect(
-                source, source.columns, typed=options.output not in (None, "-") and writer.has_types(options.output)
+                source,
+                source.columns,
+                typed=options.output not in (None, "-") and not writer.separator_of(options.output),
             )
     se_column = None if se is not None else options.se or ("se" if "se" in studies.columns else None)
     require_columns(filter(None, (options.mean, se_column)), studies.columns)

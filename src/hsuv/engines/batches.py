@@ -6,8 +6,9 @@ import polars as pl
 
 from hsuv.engines import polars as engine
 from hsuv.engines.plan import Plan
+from hsuv.frames import collect, plain
 from hsuv.responses import decode, reasons
-from hsuv.responses.findings import Tally
+from hsuv.responses.findings import MANY_ROWS, Tally
 
 _ROW = f"{engine.TEMPORARY}row"
 _FIRST_ROWS = 10_000
@@ -16,14 +17,15 @@ _FIRST_ROWS = 10_000
 class Scorer:
     """Scores the batches of one table, in order. `findings` covers the batches so far."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, *, one_batch: bool = False) -> None:
+        self._one_batch = one_batch
         self.plan = plan
         self.findings = plan.findings()
 
     def score(self, batch: pl.DataFrame) -> pl.DataFrame:
         """The new columns for a batch."""
         plan = self.plan
-        inputs = pl.DataFrame([batch.get_column(name) for name in plan.inputs])
+        inputs = collect(batch, plan.inputs)
         kept = [pl.col(engine.valid_column(number)) for number in range(len(plan.tasks))]
         if plan.keys:
             kept += [pl.col(engine.key_column(number)).is_null() for number in range(len(plan.keys))]
@@ -46,11 +48,11 @@ class Scorer:
                 found = _distinct(cells[key.column], cells[_ROW])
                 self.findings.cells.add(key.column, found.with_columns(reason=key.reason(pl.col("value"))))
         self.findings.rows += len(inputs)
-        return pl.DataFrame([result.get_column(name) for name in plan.outputs])
+        return collect(result, plan.outputs)
 
     def _plain_numbers(self, inputs: pl.DataFrame) -> pl.DataFrame:
         """Text columns that hold nothing but small whole numbers, as numbers: the usual CSV file."""
-        levels = {name for task in self.plan.tasks if not task.responses.is_profile for name in task.responses.columns}
+        levels = self.plan.level_columns
         texts = [name for name in inputs.columns if name in levels and inputs.schema[name] == pl.String]
         if not texts:
             return inputs
@@ -63,12 +65,13 @@ class Scorer:
 
     def _count(self, tally: Tally, inputs: pl.DataFrame, rows: int, scored: pl.Series, suspect: pl.Series) -> None:
         responses = tally.responses
-        inputs = pl.DataFrame([inputs.get_column(name) for name in responses.columns])
+        inputs = collect(inputs, responses.columns)
         tally.rows += rows
         tally.scored += int(scored.sum())
         if suspect.any():
             tally.invalid += self._explain(tally, self._rows(inputs, suspect))
-        if responses.instrument.id == "eq5d-5l" and not tally.above_3:
+        too_few = self._one_batch and tally.scored < MANY_ROWS
+        if responses.instrument.id == "eq5d-5l" and not tally.above_3 and not too_few:
             row = engine.read_cells(responses, inputs.schema, self.plan.coding)
             high = (pl.any_horizontal(decode.level(cell) > 3 for cell in row) & pl.col(_ROW)).any()
             marked = inputs.with_columns(scored.alias(_ROW)).lazy()
@@ -84,7 +87,8 @@ class Scorer:
         for name, is_bad in zip(responses.columns, bad, strict=True):
             if not is_bad.any():
                 continue
-            cells = suspects[name].cast(pl.String) if not decode.is_number(suspects[name].dtype) else suspects[name]
+            cells = plain(suspects[name])
+            cells = cells if decode.is_number(cells.dtype) else cells.cast(pl.String)
             found = _distinct(cells.filter(is_bad), suspects[_ROW].filter(is_bad))
             found = found.with_columns(reason=reasons.reason(pl.col("value"), responses, coding))
             found = found.filter(pl.col("reason") != reasons.MISSING)

@@ -44,13 +44,19 @@ def register(connection: Any, value_sets: ValueSetLike = None) -> Any:
 
 
 def sql(
-    value_sets: ValueSetLike = None, *, dialect: str = "duckdb", schema: str | None = None, dsu: bool = True
+    value_sets: ValueSetLike = None,
+    *,
+    dialect: str = "duckdb",
+    schema: str | None = None,
+    dsu: bool = True,
+    temporary: bool = False,
 ) -> str:
     """One script that installs the tables and functions in DuckDB or PostgreSQL, with no Python.
 
     value_sets: the sets to install, each with its crosswalk. By default, all that ship.
     schema: where PostgreSQL gets them; "hsuv" by default.
     dsu: include the NICE DSU tables that you have imported.
+    temporary: in DuckDB, make objects that end with the connection and leave its file unchanged.
 
     >>> "hsuv_eq5d" in sql("eq5d-5l-uk-2026", dialect="postgres")
     True
@@ -58,10 +64,12 @@ def sql(
     one_of("dialect", dialect, ("duckdb", "postgres"))
     contents = Contents.of(value_sets, with_shipped=False, dsu=dsu)
     if dialect == "postgres":
+        if temporary:
+            raise UsageError(f"{option('temporary')} is for DuckDB. In PostgreSQL, install into a schema.")
         return scripts.postgres_script(contents, "hsuv" if schema is None else schema)
     if schema is not None:
         raise UsageError(f"{option('schema')} is for PostgreSQL. In DuckDB, run USE before the script.")
-    return scripts.duckdb_script(contents)
+    return scripts.duckdb_script(contents, temporary=temporary)
 
 
 def export(

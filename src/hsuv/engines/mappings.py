@@ -93,7 +93,8 @@ def _with_texts(data: Any, texts: Mapping[str, str]) -> Any:
         return data.with_columns(literals)
     if frames.kind(data) in ("duckdb", "spark"):
         return scoring.engine(data).with_texts(data, texts)
-    return frames.with_columns(data, pl.DataFrame(height=len(data)).with_columns(literals))
+    rows = len(data.added[0]) if isinstance(data, frames.Foreign) else len(data)
+    return frames.with_columns(data, pl.DataFrame(height=rows).with_columns(literals))
 
 
 def state_shares(

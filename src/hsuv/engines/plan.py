@@ -54,6 +54,11 @@ class Plan:
         return list(dict.fromkeys(responses + [key.column for key in self.keys]))
 
     @property
+    def level_columns(self) -> set[str]:
+        levels = {name for task in self.tasks if not task.responses.is_profile for name in task.responses.columns}
+        return levels - {key.column for key in self.keys}
+
+    @property
     def outputs(self) -> list[str]:
         return list(dict.fromkeys(name for task in self.tasks for name in task.outputs))
 

@@ -146,7 +146,7 @@ def run(data: Frame, plan: Plan, *, strict: bool, need_a_score: bool = True) -> 
         is_lazy = isinstance(data, pl.LazyFrame)
         scored = (polars_engine.score_lazy if is_lazy else engine(data).score)(data, plan)
     else:
-        scorer = Scorer(plan)
+        scorer = Scorer(plan, one_batch=True)
         added = scorer.score(frames.collect(data, plan.inputs))
         warnings = scorer.findings.judge(strict=strict, need_a_score=need_a_score)
         scored = frames.with_columns(data, added)

@@ -48,22 +48,26 @@ def _rows(contents: Contents) -> dict[str, pl.DataFrame]:
     return {"hsuv_value_sets": contents.catalogue(), "hsuv_lookups": contents.lookups()}
 
 
-def duckdb_script(contents: Contents) -> str:
+def _temporary(script: str) -> str:
+    script = re.sub(r"(?m)^(CREATE(?: OR REPLACE)?) ", r"\1 TEMP ", script)
+    return re.sub(r"(?m)^(UPDATE|DELETE FROM|INSERT INTO) ", r"\1 temp.main.", script)
+
+
+def duckdb_script(contents: Contents, *, temporary: bool) -> str:
     inserts = [
         _insert(name, rows, duckdb_engine.literal, duckdb_engine.doubles) for name, rows in _rows(contents).items()
     ]
-    parts = [sql_files("duckdb", "tables"), _stamp(), *inserts, sql_files("duckdb", *_DUCKDB_CODE)]
-    return "\n".join([_header("duckdb my.duckdb < hsuv.sql"), "BEGIN;\n", *parts, "COMMIT;\n"])
+    body = "\n".join([sql_files("duckdb", "tables"), _stamp(), *inserts, sql_files("duckdb", *_DUCKDB_CODE)])
+    return _header("duckdb my.duckdb < hsuv.sql") + (
+        _temporary(body) if temporary else f"\nBEGIN;\n\n{body}\nCOMMIT;\n"
+    )
 
 
 def install_in_duckdb(connection: Any, contents: Contents, *, temporary: bool) -> None:
     """What the script does, with the rows handed over as Arrow tables."""
 
     def run(script: str) -> None:
-        if temporary:
-            script = re.sub(r"(?m)^(CREATE(?: OR REPLACE)?) ", r"\1 TEMP ", script)
-            script = re.sub(r"(?m)^(UPDATE|DELETE FROM|INSERT INTO) ", r"\1 temp.main.", script)
-        connection.execute(script)
+        connection.execute(_temporary(script) if temporary else script)
 
     run(sql_files("duckdb", "tables") + _stamp())
     for table, rows in _rows(contents).items():

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextvars
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import IO, Any
 
 import polars as pl
@@ -14,7 +16,8 @@ from hsuv.engines.plan import Plan
 from hsuv.errors import FileError
 from hsuv.files import writer
 from hsuv.files.inference import Typer, TypesChangedError
-from hsuv.files.source import Source, refusal
+from hsuv.files.source import LINE, Hints, Source, refusal
+from hsuv.frames import plain
 from hsuv.responses.findings import Findings
 from hsuv.responses.labelled import ColumnLabels
 from hsuv.storage import reason
@@ -26,7 +29,7 @@ Progress = Callable[[float, int], None]
 def distinct(source: Source, column: str) -> list[str | None]:
     found: dict[str | None, None] = {}
     for batch in source.batches():
-        found |= dict.fromkeys(source.honoured(batch, [column]).to_series().unique().cast(pl.String))
+        found |= dict.fromkeys(plain(source.honoured(batch, [column]).to_series()).unique().cast(pl.String))
         if len(found) > plans.MOST_VALUE_SETS:
             break
     return list(found)
@@ -37,9 +40,28 @@ def _require_rows(source: Source, findings: Findings) -> None:
         raise refusal(source.name, "it has a header and no rows, so no row can be scored. Check the export.")
 
 
+def _batches(source: Source, hints: Hints) -> Iterator[pl.DataFrame]:
+    """For text, the next batch is unpacked and parsed while this one is scored."""
+    if source.hinted is None:
+        yield from source.batches()
+        return
+    batches, context, reader = source.hinted(hints), contextvars.copy_context(), ThreadPoolExecutor(1)
+    try:
+        coming = reader.submit(context.run, next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(context.run, next, batches, None)
+            yield batch
+    finally:
+        reader.shutdown(wait=False)  # After an error, this may run in the reader's own thread.
+
+
+def _only_inputs(plan: Plan) -> Hints:
+    return Hints(only=plan.inputs, levels=plan.level_columns)
+
+
 def inspect(source: Source, plan: Plan, progress: Progress) -> Findings:
     scorer = Scorer(plan)
-    for batch in source.batches():
+    for batch in _batches(source, _only_inputs(plan)):
         scorer.score(source.honoured(batch, plan.inputs, plan.coding))
         progress(source.progress, scorer.findings.rows)
     _require_rows(source, scorer.findings)
@@ -72,15 +94,21 @@ def score_file(
     Nothing reaches the output until the last row has been judged.
     """
     plans.require_new(plan.outputs, source.columns)
-    typed = source.separator is not None and isinstance(output, str) and writer.has_types(output)
-    typer = Typer(source.columns, source.separator or "") if typed else None
+    separator = writer.separator_of(output) if isinstance(output, str) else ","
+    typer = Typer(source.columns, source.separator) if source.separator and not separator else None
     outcome: list[tuple[Findings, list[str]]] = []
 
     def scored() -> Iterator[pl.DataFrame]:
         scorer = Scorer(plan)
-        for batch in source.batches():
+        hints = _only_inputs(plan) if separator == source.separator else Hints()
+        if separator:  # the header
+            yield pl.DataFrame(schema={**source.schema, **dict.fromkeys(plan.outputs, pl.Float64)})
+        for batch in _batches(source, hints):
             added = scorer.score(source.honoured(batch, plan.inputs, plan.coding))
-            yield (typer.convert(batch) if typer else batch).hstack(added)
+            if typer:
+                batch = typer.convert(batch)
+                hints.integers = typer.integers
+            yield (batch[LINE].to_frame() if LINE in batch.columns else batch).hstack(added)
             progress(source.progress, scorer.findings.rows)
         _require_rows(source, scorer.findings)
         outcome.append((scorer.findings, scorer.findings.judge(strict=strict)))

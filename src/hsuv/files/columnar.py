@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from urllib.parse import unquote
@@ -11,8 +12,8 @@ from urllib.parse import unquote
 import polars as pl
 
 from hsuv import frames
-from hsuv.errors import listed, option, quoted
-from hsuv.files.source import ReadOptions, Source, check_names, of_frame, refusal
+from hsuv.errors import FileError, listed, option, quoted
+from hsuv.files.source import LONGEST_LINE, ReadOptions, Source, check_names, of_frame, refusal
 from hsuv.responses.columns import response_columns
 from hsuv.storage import reason
 
@@ -110,6 +111,18 @@ def open_ipc_stream(name: str, path: Path, options: ReadOptions, stack: ExitStac
         return of_frame(name, pl.read_ipc_stream(file))
 
 
+def strict_json(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Any line end becomes a line feed, and the bare NaN that Python writes becomes null."""
+    rest = b""
+    for chunk in itertools.chain(chunks, [b"\n"]):
+        lines, end, rest = (rest + chunk.replace(b"\r", b"\n")).rpartition(b"\n")
+        if b"NaN" in lines:
+            lines = re.sub(rb'("(?:[^"\\\n]|\\.)*")|NaN', lambda match: match[1] or b"null", lines)
+        yield lines + end
+        if len(rest) > LONGEST_LINE:
+            raise FileError(f"A line is longer than the limit of {LONGEST_LINE >> 20} MB. Write a record per line.")
+
+
 def open_json_lines(name: str, path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     def scan() -> pl.LazyFrame:
         file = stack.enter_context(path.open("rb"))
@@ -118,7 +131,7 @@ def open_json_lines(name: str, path: Path, options: ReadOptions, stack: ExitStac
         floats = [column for column, dtype in schema.items() if dtype.is_float()]
         largest = pl.scan_ndjson(file, schema=schema).select(pl.selectors.by_name(floats).abs().max())
         for column in largest.collect() if floats else ():
-            if (column >= 2**53).any():
+            if (column.item() or 0) >= 2**53:
                 schema[column.name] = pl.String()
         return pl.scan_ndjson(file, schema=schema)
 

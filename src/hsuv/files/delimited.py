@@ -15,7 +15,8 @@ from hsuv.files import encodings, header
 from hsuv.files.archives import Stream
 from hsuv.files.header import Header
 from hsuv.files.records import Parser
-from hsuv.files.source import LONGEST_LINE, ReadOptions, Source, check_names, refusal
+from hsuv.files.source import LINE, LONGEST_LINE, Hints, ReadOptions, Source, check_names, refusal
+from hsuv.frames import plain
 from hsuv.responses import decode
 
 BLOCK_BYTES = 8 * 2**20
@@ -56,7 +57,7 @@ def _layout(lines: list[str], skip: int, separator: str, options: ReadOptions) -
     found = header.find(rows, options.expected)
     if found is None:
         return None
-    widths = [len(row) == len(found.names) for row in rows[found.index :]]
+    widths = [len(row) == len(found.names) for row in rows]
     return _Layout(separator, found, ends[found.index], sum(widths) / len(widths))
 
 
@@ -68,6 +69,8 @@ def _sample(name: str, chunks: Iterator[bytes]) -> list[str]:
         if len(start) < _SAMPLE_BYTES:
             continue
         end = max(start.rfind(b"\n"), start.rfind(b"\r", 0, -1)) + 1
+        if len(start) > LONGEST_LINE and not re.search(rb"[\r\n]", start[:LONGEST_LINE]):
+            end = 0
         if start[:end].strip():
             start = start[:end]
             break
@@ -98,8 +101,8 @@ def open_delimited(stream: Stream, options: ReadOptions) -> Source:
     check_names(name, names)
     skip = len("".join(lines[: layout.lines]).encode())
 
-    def blocks() -> Iterator[pl.DataFrame]:
-        parser = Parser(name, names, layout.separator, layout.lines + 1)
+    def blocks(hints: Hints) -> Iterator[pl.DataFrame]:
+        parser = Parser(name, names, layout.separator, layout.lines + 1, hints)
         rest, to_skip, emptied = b"", skip, 0
         for chunk in itertools.chain(text(BLOCK_BYTES), [None]):
             data = rest + (chunk or b"")[to_skip:]
@@ -114,15 +117,25 @@ def open_delimited(stream: Stream, options: ReadOptions) -> Source:
                     yield kept
 
     source = Source(
-        name, pl.Schema(dict.fromkeys(names, pl.String)), blocks, separator=layout.separator, guesses=guesses
+        name,
+        pl.Schema(dict.fromkeys(names, pl.String)),
+        lambda: blocks(Hints()),
+        hinted=blocks,
+        separator=layout.separator,
+        guesses=guesses,
     )
     layout.header.note(source)
     return source
 
 
 def without_empty_rows(rows: pl.DataFrame) -> pl.DataFrame:
+    if LINE in rows.columns:
+        lines = rows[LINE]
+        maybe = (lines < "-").arg_true()
+        blank = maybe.filter(lines.gather(maybe).str.contains('^(?:(?:[ \xa0]*|"[ \xa0]*")(?:[,\t]|$))+$'))
+        return _without(rows, blank)
     empty = None
-    for column in rows:
+    for column in map(plain, rows):
         cells = column if empty is None else column.gather(empty)
         if cells.dtype == pl.String:
             # Any cell that holds a space at most sorts before "!".
@@ -134,4 +147,8 @@ def without_empty_rows(rows: pl.DataFrame) -> pl.DataFrame:
         empty = found if empty is None else empty.gather(found)
         if empty.is_empty():
             return rows
-    return rows if empty is None else rows.filter(pl.repeat(True, len(rows), eager=True).scatter(empty, False))
+    return rows if empty is None else _without(rows, empty)
+
+
+def _without(rows: pl.DataFrame, unwanted: pl.Series) -> pl.DataFrame:
+    return rows.filter(pl.repeat(True, len(rows), eager=True).scatter(unwanted, False)) if len(unwanted) else rows

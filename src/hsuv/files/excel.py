@@ -16,6 +16,7 @@ from hsuv.files.columnar import choose, reading
 from hsuv.files.delimited import without_empty_rows
 from hsuv.files.numbers import exact_as_doubles, whole_if_whole
 from hsuv.files.source import ReadOptions, Source, check_names, of_frame, refusal
+from hsuv.frames import plain
 from hsuv.responses.labelled import ColumnLabels
 
 MOST_ROWS, MOST_COLUMNS, LONGEST_CELL = 1_048_575, 16_384, 32_767
@@ -70,7 +71,7 @@ def _column(cells: tuple[Any, ...]) -> pl.Series:
     return pl.Series(values) if len(kinds) == 1 else pl.Series(list(map(_text, cells)), dtype=pl.String)
 
 
-def _for_sheet(column: pl.Series) -> pl.Series:
+def _for_sheet(name: str, column: pl.Series) -> pl.Series:
     """As text, whatever a sheet would change or cannot hold."""
     dtype = column.dtype
     if dtype in (pl.Date, pl.Datetime):
@@ -85,7 +86,7 @@ def _for_sheet(column: pl.Series) -> pl.Series:
     text = column.dt.to_string() if dtype.is_temporal() else column.cast(pl.String)
     if (text.str.len_chars() > LONGEST_CELL).any():
         raise FileError(
-            f"Column {quoted(column.name)} has a cell longer than the {LONGEST_CELL:,} characters that Excel holds. "
+            f"Column {quoted(name)} has a cell longer than the {LONGEST_CELL:,} characters that Excel holds. "
             "Write CSV or Parquet instead."
         )
     return text
@@ -102,15 +103,15 @@ def write_excel(batches: Iterable[pl.DataFrame], path: Path, labels: Mapping[str
                 f"An Excel sheet holds {MOST_ROWS:,} rows under its header and {MOST_COLUMNS:,} columns, and these "
                 "data have more. Nothing was written. Write CSV or Parquet instead."
             )
-    frame = pl.DataFrame([_for_sheet(column) for column in pl.concat(kept)])
+    frame = pl.DataFrame({column.name: _for_sheet(column.name, plain(column)) for column in pl.concat(kept)})
     # In memory, since xlsxwriter's temporary files would leave patient data behind after a failure.
     book = xlsxwriter.Workbook(str(path), {"in_memory": True, "use_zip64": True})
-    sheet, plain = book.add_worksheet("hsuv"), book.add_format()
+    sheet, unstyled = book.add_worksheet("hsuv"), book.add_format()
 
     def write_text(sheet: Any, row: int, column: int, text: str, *style: Any) -> Any:
         # Never a formula, a link or a number; and xlsxwriter takes <r>...</r> for its own markup.
         if text.startswith("<r>") and text.endswith("</r>"):
-            return sheet.write_rich_string(row, column, text[:1], plain, text[1:])
+            return sheet.write_rich_string(row, column, text[:1], unstyled, text[1:])
         return sheet.write_string(row, column, text, *style)
 
     sheet.add_write_handler(str, write_text)

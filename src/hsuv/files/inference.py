@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from hsuv.files.numbers import EXACT_DIGITS
+from hsuv.frames import of_columns, plain
 from hsuv.responses.coding import BLANKS, SPACES
 
-_DIGITS = 15  # what a Float64, and so a spreadsheet, holds exactly
-_INTEGER = f"^(?:0|-?[1-9][0-9]{{0,{_DIGITS - 1}}})$"
-_DECIMAL = f"^-?(?:0|[1-9][0-9]{{0,{_DIGITS - 1}}})?(?:[.,][0-9]+(?:[eE][+-]?[0-9]{{1,2}})?|[eE][+-][0-9]{{2}})$"
+_INTEGER = f"^(?:0|-?[1-9][0-9]{{0,{EXACT_DIGITS - 1}}})$"
+_DECIMAL = f"^-?(?:0|[1-9][0-9]{{0,{EXACT_DIGITS - 1}}})?(?:[.,][0-9]+(?:[eE][+-]?[0-9]{{1,2}})?|[eE][+-][0-9]{{2}})$"
 _MAYBE_THOUSANDS = "^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
@@ -23,6 +24,7 @@ class TypesChangedError(Exception):
 class _Evidence:
     text: bool = False
     numbers: bool = False
+    canonical: bool = True  # nothing but integers, each written in its shortest way
     marks: set[str] = field(default_factory=set)
     sure_of_mark: bool = False
     decimals: set[int] = field(default_factory=set)
@@ -44,12 +46,13 @@ class _Evidence:
         doubtful = integers.is_null()
         if longest > 1:
             doubtful |= (cells < "1") & (cells != "0")
-        if longest > _DIGITS:
-            doubtful |= cells.str.len_bytes() > _DIGITS
+        if longest > EXACT_DIGITS:
+            doubtful |= cells.str.len_bytes() > EXACT_DIGITS
         if not doubtful.all():
             self.numbers = True
             self.decimals.add(0)
         rest = cells.filter(doubtful).drop_nulls()
+        self.canonical = self.canonical and rest.str.contains(_INTEGER).all()
         # Most columns of words show it in their first cells.
         for part in (rest.head(100), rest.slice(100)):
             if len(part) and not self.text:
@@ -73,9 +76,11 @@ class _Evidence:
         self.trailing_zeros = self.trailing_zeros or cells.str.contains("[.,][0-9]+0$").any()
         if len(self.decimals) < 2:
             self.decimals |= set((cells.str.len_bytes() - cells.str.find("[.,]") - 1).drop_nulls().unique())
-        long = cells.filter(cells.str.len_bytes() > _DIGITS + 1).str.replace(",", ".", literal=True)
+        long = cells.filter(cells.str.len_bytes() > EXACT_DIGITS + 1).str.replace(",", ".", literal=True)
         digits = _significant(long)
-        exact = (digits.str.len_bytes() <= _DIGITS) | (digits == _significant(long.cast(pl.Float64).cast(pl.String)))
+        exact = (digits.str.len_bytes() <= EXACT_DIGITS) | (
+            digits == _significant(long.cast(pl.Float64).cast(pl.String))
+        )
         self.text = not exact.all()
 
 
@@ -95,11 +100,20 @@ class Typer:
     def schema(self) -> pl.Schema:
         return pl.Schema({name: each.dtype(self._separator) for name, each in self._evidence.items()})
 
+    @property
+    def integers(self) -> set[str]:
+        """The columns that may come as integers from now on."""
+        return {name for name, each in self._evidence.items() if each.numbers and each.canonical and not each.text}
+
     def _learn(self, batch: pl.DataFrame) -> pl.DataFrame:
-        open_ = [pl.nth(n) for n, name in enumerate(batch.columns) if not self._evidence[name].text]
+        open_ = [
+            pl.nth(number)
+            for number, (name, dtype) in enumerate(batch.schema.items())
+            if dtype == pl.String and not self._evidence[name].text
+        ]
         integers = batch.lazy().select(cells.cast(pl.Int64, strict=False) for cells in open_).collect()
         for column in integers:
-            self._evidence[column.name].add(batch[column.name], column)
+            self._evidence[column.name].add(plain(batch[column.name]), plain(column))
         return integers
 
     def learn(self, batches: Iterable[pl.DataFrame]) -> None:
@@ -114,17 +128,19 @@ class Typer:
         if schema != self.schema:
             raise TypesChangedError
         columns = []
-        for cells in batch:
-            dtype = schema[cells.name]
-            if dtype == pl.Int64 and integers[cells.name].null_count() == cells.null_count():
-                cells = integers[cells.name]
+        for name, dtype in schema.items():
+            cells = plain(batch[name])
+            if cells.dtype != pl.String:
+                cells = cells.cast(dtype)
+            elif dtype == pl.Int64 and integers[name].null_count() == cells.null_count():
+                cells = integers[name]
             elif dtype != pl.String:
                 cells = cells.str.strip_chars(SPACES)
-                if "," in self._evidence[cells.name].marks:
+                if "," in self._evidence[name].marks:
                     cells = cells.str.replace(",", ".", literal=True)
                 cells = cells.cast(dtype, strict=False)
-            columns.append(cells.fill_nan(None) if dtype == pl.Float64 else cells)
-        return pl.DataFrame(columns)
+            columns.append((cells.fill_nan(None) if dtype == pl.Float64 else cells).alias(name))
+        return of_columns(columns)
 
 
 def typed(frame: pl.DataFrame, separator: str) -> pl.DataFrame:

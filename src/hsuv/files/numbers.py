@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import polars as pl
 
+EXACT_DIGITS = 15  # what a double, and so a spreadsheet, holds
+
 
 def whole_if_whole(column: pl.Series) -> pl.Series:
     """Floats that are all whole numbers, as integers, so that an id is not written as 17.0."""
@@ -15,5 +17,7 @@ def whole_if_whole(column: pl.Series) -> pl.Series:
 
 
 def exact_as_doubles(column: pl.Series) -> bool:
-    """Whether integers or decimals keep every digit as doubles, which hold 15."""
-    return bool((column.cast(pl.Float64).abs() * 10.0 ** (getattr(column.dtype, "scale", 0) or 0) < 1e15).all())
+    """Whether integers or decimals keep every digit as doubles."""
+    return bool(
+        (column.cast(pl.Float64).abs() * 10.0 ** (getattr(column.dtype, "scale", 0) or 0) < 10.0**EXACT_DIGITS).all()
+    )

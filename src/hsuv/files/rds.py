@@ -38,7 +38,7 @@ def open_rds(name: str, path: Path, options: ReadOptions, stack: ExitStack) -> S
     columns, labels = [], {}
     for column, value in converted[0].items():
         cells, labels[str(column)] = _column(name, str(column), *(value if isinstance(value, tuple) else (value, {})))
-        columns.append(cells)
+        columns.append(cells.alias(str(column)))
     return of_frame(name, pl.DataFrame(columns), labels)
 
 
@@ -48,12 +48,12 @@ def _names(frame: Any, rdata: Any) -> list[str]:
     return [str(name) for name in rdata.conversion.convert_attrs(frame, converter.convert).get("names", ())]
 
 
-def _cells(column: str, value: Any) -> pl.Series:
+def _cells(value: Any) -> pl.Series:
     import numpy as np
     import pandas as pd
 
     value = getattr(value, "values", value)  # A vector with names arrives as an xarray.
-    cells = frames.from_pandas(pd.Series(np.ma.getdata(value)), column)
+    cells = frames.from_pandas(pd.Series(np.ma.getdata(value)), "cells")
     return cells.set(pl.Series(np.ma.getmaskarray(value)), None)
 
 
@@ -62,11 +62,11 @@ def _column(name: str, column: str, value: Any, attributes: Any) -> tuple[pl.Ser
         raise refusal(name, f"its column {column!r} is a list or a matrix. Drop or flatten it in R.")
     kinds = {str(kind) for kind in attributes.get("class", ())}
     if "integer64" in kinds:
-        cells = pl.Series(column, value.view("int64"))
+        cells = pl.Series(value.view("int64"))
         return cells.set(cells == -(2**63), None), ColumnLabels()
-    cells = _cells(column, value)
+    cells = _cells(value)
     if "factor" in kinds:
-        return _cells(column, attributes["levels"]).gather(cells - 1), ColumnLabels()
+        return _cells(attributes["levels"]).gather(cells - 1), ColumnLabels()
     if "Date" in kinds:
         return cells.cast(pl.Int32).cast(pl.Date), ColumnLabels()
     if "POSIXct" in kinds:

@@ -81,7 +81,7 @@ def _open(given: str, options: ReadOptions, stack: ExitStack) -> Source:
     if opener is columnar.open_json_lines:
         encoding = encodings.known(options.encoding) if options.encoding else encodings.marked(stream.start)
         text = encodings.as_utf8(name, stream.chunks(2**20), encoding, lambda note: guesses.update(encoding=note))
-        path = _spooled(name, (chunk.replace(b"\r", b"\n") for chunk in text), stack)
+        path = _spooled(name, columnar.strict_json(text), stack)
     elif stream.compression:
         path = _spooled(name, stream.chunks(2**20), stack, suffix)
         Stream.of(name, path)  # A workbook within the archive is held to the limits too.

@@ -12,8 +12,10 @@ from dataclasses import dataclass
 import polars as pl
 
 from hsuv.errors import counted, option, quoted
-from hsuv.files.source import LONGEST_LINE, refusal
+from hsuv.files import shortcuts
+from hsuv.files.source import LONGEST_LINE, Hints, refusal
 
+_BARE_RETURN = re.compile(rb"\r(?!\n)")
 _QUOTED = '"(?:[^"]|"")*"'
 
 
@@ -27,6 +29,7 @@ class Parser:
     columns: list[str]
     separator: str
     line: int  # the number of the next line to parse
+    hints: Hints
     blank_lines: int = 0
 
     def parse(self, data: bytes, *, final: bool) -> tuple[pl.DataFrame | None, bytes]:
@@ -76,7 +79,7 @@ class Parser:
             regular = f"^(?:{cell}(?:{self._escaped}{cell})*\\r?\\n)+$"
             if not pl.Series([block]).cast(pl.String).str.contains(regular).item():
                 return None
-        elif b"\r" in block and block.count(b"\r") != block.count(b"\r\n"):
+        elif b"\r" in block and _BARE_RETURN.search(block):
             block = re.sub(rb"\r+\n", b"\n", block).replace(b"\r", b"\n")
         rows = self._read(block)
         lines = len(rows) if rows is not None and not has_quotes else block.count(b"\n")
@@ -91,21 +94,22 @@ class Parser:
 
     def _read(self, block: bytes) -> pl.DataFrame | None:
         """The rows, or None if any has too many or too few cells."""
-        width = len(self.columns)
-        # Polars looks for a byte-order mark or compression at the start, so a row of ours goes first.
-        lead = (self.separator.join("x" * width) + "\n").encode()
-        try:
-            rows = pl.read_csv(lead + block, has_header=False, separator=self.separator, infer_schema=False).slice(1)
-        except pl.exceptions.PolarsError:
+        width, hints = len(self.columns), self.hints
+        markup = shortcuts.skeleton(block, self.separator, width)
+        rows = None
+        if markup is not None and hints.only:
+            rows = shortcuts.with_lines(block, self.separator, self.columns, hints)
+        elif markup is not None and hints.integers:
+            rows = shortcuts.with_integers(block, self.separator, self.columns, hints, markup)
+        if rows is not None:
+            return rows
+        rows = shortcuts.parse(block, self.separator, [pl.String] * width)
+        if rows is None:
             return None
-        if rows.width != width:
-            return None
-        if width > 1 and rows.to_series(width - 1).has_nulls():  # An empty last cell, or a short row?
-            separators = block.count(self.separator.encode())
-            if separators != len(rows) * (width - 1) or b'"' in block:
-                within = rows.select(pl.all().str.count_matches(self.separator, literal=True).sum())
-                if separators - sum(within.row(0)) != len(rows) * (width - 1):
-                    return None
+        if markup is None and width > 1 and rows.to_series(width - 1).has_nulls():  # An empty cell, or a short row?
+            within = rows.select(pl.all().str.count_matches(self.separator, literal=True).sum())
+            if block.count(self.separator.encode()) - sum(within.row(0)) != len(rows) * (width - 1):
+                return None
         rows.columns = self.columns
         return rows
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from hsuv.errors import FileError, quoted
-from hsuv.frames import BATCH_ROWS
+from hsuv.frames import BATCH_ROWS, of_columns, plain
 from hsuv.responses.coding import Coding
 from hsuv.responses.labelled import ColumnLabels
 
@@ -17,6 +17,8 @@ MOST_COLUMNS = 50_000
 LONGEST_LINE = 16 * 2**20
 MOST_EXPANSION = 200  # times an archive's size, once it expands past...
 FREE_EXPANSION = 2**30
+
+LINE = "\x00line"
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,18 @@ class ReadOptions:
 
 
 @dataclass
+class Hints:
+    """Shortcuts that a reader of delimited text may take in any batch. They can change between batches."""
+
+    # Only these columns are wanted, with each row's text in the column LINE...
+    only: Sequence[str] = ()
+    # ...and these of them hold levels, so 2 will do for "2".
+    levels: set[str] = field(default_factory=set)
+    # Columns that may come as integers, where that loses nothing.
+    integers: set[str] = field(default_factory=set)
+
+
+@dataclass
 class Source:
     name: str
     schema: pl.Schema
@@ -38,6 +52,7 @@ class Source:
     progress: float = 0.0
     # For delimited text, whose columns have no types: what separates the cells.
     separator: str | None = None
+    hinted: Callable[[Hints], Iterator[pl.DataFrame]] | None = None
     labels: Mapping[str, ColumnLabels] = field(default_factory=dict)
     # What the reader chose or left out, in the order found. A guess is also warned of.
     notes: dict[str, str] = field(default_factory=dict)
@@ -49,8 +64,13 @@ class Source:
 
     def honoured(self, batch: pl.DataFrame, names: Sequence[str], coding: Coding | None = None) -> pl.DataFrame:
         """Some columns of a batch, read through the file's labels and missing values."""
-        return pl.DataFrame(
-            [self.labels[name].honoured(batch[name], coding) if name in self.labels else batch[name] for name in names]
+        return of_columns(
+            [
+                self.labels[name].honoured(plain(batch[name]), coding).alias(name)
+                if name in self.labels
+                else batch[name]
+                for name in names
+            ]
         )
 
 

@@ -54,13 +54,13 @@ def _open(kind: str, name: str, path: Path, options: ReadOptions) -> Source:
             raise OSError(f"it has {len(data):,} of its {meta.number_rows:,} rows")
     columns, labels = [], {}
     for column in data.columns:
-        cells, tags = frames.from_pandas(data[column], column), None
+        cells, tags = frames.from_pandas(data[column], "cells"), None
         if letters := meta.missing_user_values.get(column):
             tags = cells.cast(pl.String).set(~cells.cast(pl.String).is_in(letters).fill_null(False), None)
             cells = cells.cast(pl.Float64, strict=False)
         values = meta.variable_value_labels.get(column) or formats.get(meta.variable_to_label.get(column), {})
         ranges = [(each["lo"], each["hi"]) for each in meta.missing_ranges.get(column, ())]
-        columns.append(whole_if_whole(cells))
+        columns.append(whole_if_whole(cells).alias(column))
         labels[column] = ColumnLabels(meta.column_names_to_labels.get(column), values, ranges, tags)
     return of_frame(name, pl.DataFrame(columns), labels)
 
@@ -97,7 +97,7 @@ def _cut(text: str, size: int) -> str:
     return text.encode()[:size].decode(errors="ignore")
 
 
-def _storable(column: pl.Series, kind: str) -> pl.Series:
+def _storable(name: str, column: pl.Series, kind: str) -> pl.Series:
     dtype = column.dtype
     if (
         dtype.is_float()
@@ -110,7 +110,7 @@ def _storable(column: pl.Series, kind: str) -> pl.Series:
         return column.cast(pl.Int32 if fits_a_long else pl.Float64)
     text = column.dt.to_string() if dtype.is_temporal() else column.cast(pl.String)
     if (text.str.len_bytes() > _LONGEST[kind][3]).any():
-        raise FileError(f"Column {quoted(column.name)} has a text too long for {_KINDS[kind]}. Write CSV or Parquet.")
+        raise FileError(f"Column {quoted(name)} has a text too long for {_KINDS[kind]}. Write CSV or Parquet.")
     return text
 
 
@@ -132,7 +132,7 @@ def _write(kind: str, batches: Iterable[pl.DataFrame], path: Path, labels: Mappi
     settings: dict[str, dict[str, Any]] = {"column_labels": {}, "variable_value_labels": {}}
     missing = settings.setdefault("missing_ranges" if kind == "sav" else "missing_user_values", {})
     for old, new in names.items():
-        known, column = labels.get(old, ColumnLabels()), _storable(frame[old], kind)
+        known, column = labels.get(old, ColumnLabels()), _storable(old, frames.plain(frame[old]), kind)
         is_text = column.dtype == pl.String
         values = {code: text for code, text in known.values.items() if isinstance(code, str) == is_text}
         if kind == "dta":  # Stata labels whole numbers only.
@@ -142,7 +142,9 @@ def _write(kind: str, batches: Iterable[pl.DataFrame], path: Path, labels: Mappi
                 values |= {code: text for code, text in known.values.items() if code in missing[new]}
                 pairs = zip(known.tags, column.cast(pl.Float64), strict=True)
                 column = pl.Series([tag or number for tag, number in pairs], dtype=pl.Object)
-        elif known.missing:
+        elif values and not is_text:
+            column, values = column.cast(pl.Float64), {float(code): text for code, text in values.items()}
+        if kind == "sav" and known.missing:
             missing[new] = [low if low == high else {"lo": low, "hi": high} for low, high in known.missing]
         if title := known.title or (old if old != new else None):
             settings["column_labels"][new] = _cut(title, longest_title)

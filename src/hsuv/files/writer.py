@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import itertools
 import json
 import os
@@ -9,13 +10,14 @@ import queue
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Literal
 
 import polars as pl
 
 from hsuv import frames
 from hsuv.errors import FileError, UsageError, listed, quoted
 from hsuv.files import excel, statistical
+from hsuv.files.source import LINE
 from hsuv.responses.labelled import ColumnLabels
 from hsuv.storage import reason, replacing
 
@@ -37,8 +39,9 @@ def suffix_of(path: str | os.PathLike[str]) -> str:
     )
 
 
-def has_types(path: str | os.PathLike[str]) -> bool:
-    return suffix_of(path) not in _TEXT
+def separator_of(path: str | os.PathLike[str]) -> str | None:
+    """What separates the cells of this output; None for a format with types."""
+    return _TEXT.get(suffix_of(path))
 
 
 def _in_background(consume: Callable[[Iterator[pl.DataFrame]], None], batches: Batches) -> None:
@@ -82,13 +85,19 @@ def _flat(batches: Batches) -> Iterator[pl.DataFrame]:
         for name, dtype in batch.schema.items():
             if dtype.is_nested() or dtype in (pl.Binary, pl.Object):
                 raise FileError(f"Column {quoted(name)} has the type {dtype}, which only Parquet and Arrow files hold.")
-        yield batch.with_columns(column.dt.to_string() for column in batch if column.dtype == pl.Duration)
+        yield batch.with_columns(pl.selectors.duration().dt.to_string()) if pl.Duration in batch.dtypes else batch
+
+
+def _write_rows(batch: pl.DataFrame, file: IO[bytes], separator: str, *, header: bool) -> None:
+    """A batch that starts with the column LINE holds its rows' own text, which is written as it stands."""
+    quoting: Literal["never", "necessary"] = "never" if batch.columns[0] == LINE else "necessary"
+    batch.write_csv(file, separator=separator, include_header=header, quote_style=quoting, batch_size=16_384)
 
 
 def write_text(batches: Batches, file: IO[bytes], separator: str = ",") -> None:
     def consume(waiting: Iterator[pl.DataFrame]) -> None:
         for number, batch in enumerate(waiting):
-            batch.write_csv(file, separator=separator, include_header=number == 0)
+            _write_rows(batch, file, separator, header=number == 0)
 
     _in_background(consume, _flat(batches))
 
@@ -124,7 +133,9 @@ def write_batches(
 
             with temporary.open("wb") as raw, gzip.GzipFile("", "wb", 3, raw, mtime=0) as packed:
                 for number, batch in enumerate(_flat(batches)):
-                    packed.write(batch.write_csv(separator=_TEXT[suffix], include_header=number == 0).encode())
+                    text = io.BytesIO()
+                    _write_rows(batch, text, _TEXT[suffix], header=number == 0)
+                    packed.write(text.getbuffer())
         else:
             with temporary.open("wb") as file:
                 write_text(batches, file, _TEXT[suffix])

@@ -120,6 +120,7 @@ def _read(path: Path, country: str, source: str, _modified: int) -> Table:
             version = int(pl.read_parquet_metadata(file)["hsuv_dsu_format_version"])
             if version > FORMAT_VERSION:
                 raise FileError(f"{path} is in format {version}, which a newer hsuv wrote. Upgrade hsuv.")
+            file.seek(0)
             rows = pl.read_parquet(file)
     except (OSError, KeyError, ValueError, pl.exceptions.PolarsError) as error:
         raise FileError(f"{path} is damaged ({reason(error)}). Run {_how_to_import()} again.") from error

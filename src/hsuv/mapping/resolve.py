@@ -114,14 +114,19 @@ def _by_name(name: str, instrument: instruments.Instrument | None) -> ValueSet:
     return tables.from_table(read(path), path.name.split(".")[0] or "custom", instrument, str(path))
 
 
+def is_shipped(each: ValueSet) -> bool:
+    """Whether its id alone would give this very set."""
+    direct = each.base or each
+    return direct.id in shipped.paths() and direct is shipped.shipped(direct.id) and each.id.startswith(direct.id)
+
+
 def with_crosswalks(sets: Iterable[ValueSet]) -> list[ValueSet]:
     """Each set, followed by its crosswalk where it has one."""
     found = {}
     for each in sets:
         found[each.id] = each
         if kind := crosswalk.crosswalk_of(each):
-            is_shipped = each.id in shipped.paths() and each is shipped.shipped(each.id)
-            mapped = _shipped_crosswalk(each.id, kind) if is_shipped else crosswalk.crosswalked(each, kind)
+            mapped = _shipped_crosswalk(each.id, kind) if is_shipped(each) else crosswalk.crosswalked(each, kind)
             found[mapped.id] = mapped
     return list(found.values())
 

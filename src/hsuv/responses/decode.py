@@ -18,6 +18,7 @@ from hsuv.catalogue.instruments import Instrument
 from hsuv.errors import ColumnError, quoted
 from hsuv.responses.coding import CODE_PATTERN, SPACES, Coding, profile_pattern
 
+_NO_FRACTION = 2.0**52  # A double this large has no bits left for a fraction.
 UNREADABLE = -2_000_000_000
 LABELLED = 2_000_000_000  # plus the level: the code of a cell that holds one of the user's labels
 
@@ -97,15 +98,18 @@ class Cell:
 
 def _within(number: pl.Expr, dtype: pl.DataType, lowest: int, highest: int) -> pl.Expr:
     inside = number.is_between(lowest, highest)
-    if dtype.is_float():
-        return inside & (number == number.cast(pl.Int32, wrap_numerical=True).cast(dtype))
-    return inside
+    return inside & (number == number.cast(pl.Float64) + _NO_FRACTION - _NO_FRACTION) if dtype.is_float() else inside
+
+
+def _low_bits(number: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+    """An integer that ends in the bits of a small whole number. For floats this is far quicker than a cast."""
+    return (number.cast(pl.Float64) + _NO_FRACTION).reinterpret(dtype=pl.UInt64) if dtype.is_float() else number
 
 
 def level_cell(number: pl.Expr, dtype: pl.DataType, count: int, coding: Coding) -> Cell:
     if coding.is_plain(count):
         shift = coding.first_level - 1
-        return Cell(_within(number, dtype, 1 + shift, count + shift), number, shift)
+        return Cell(_within(number, dtype, 1 + shift, count + shift), _low_bits(number, dtype), shift)
     levels = code_levels(count, coding)
     level = number.cast(pl.Float64).replace_strict(
         pl.Series(list(levels), dtype=pl.Float64), pl.Series(list(levels.values()), dtype=pl.Int32), default=0

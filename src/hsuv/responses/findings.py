@@ -111,7 +111,7 @@ class Findings:
                 "three levels. If these are 5L responses, use a 5L value set, or an EQ-5D-3L set's id with "
                 f'"+crosswalk"; if the codes mean missing, pass {self._declare(codes)}.'
             )
-        if len(ambiguous := cells.filter(reason=reasons.AMBIGUOUS_CODE)):
+        if len(cells) and len(ambiguous := cells.filter(reason=reasons.AMBIGUOUS_CODE)):
             return self.describe(ambiguous)
         if need_a_score and self.rows and not any(tally.scored for tally in self.tallies):
             columns = [name for tally in self.tallies for name in tally.responses.columns]
@@ -170,5 +170,7 @@ def _shown(value: str | None) -> str:
 
 
 def _commonest_column(cells: pl.DataFrame, reason: str) -> tuple[str, int] | None:
+    if cells.is_empty():
+        return None
     totals = cells.filter(reason=reason).group_by("column", maintain_order=True).agg(pl.col("count").sum())
     return totals.sort("count", descending=True, maintain_order=True).row(0) if len(totals) else None

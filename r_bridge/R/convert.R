@@ -1,0 +1,130 @@
+# R's values as messages, and back.
+
+utf8 <- function(text) {
+  text <- as.character(text)
+  # In the C locale, enc2utf8() would mangle text that is UTF-8 already.
+  if (length(text)) Encoding(text)[Encoding(text) == "unknown" & validUTF8(text)] <- "UTF-8"
+  enc2utf8(text)
+}
+
+encode <- function(x, sent) {
+  if (is.null(x)) {
+    return(NULL)
+  }
+  if (inherits(x, "hsuv_column")) {
+    return(encode_vector(x[[1]]))
+  }
+  if (inherits(x, "hsuv_object")) {
+    return(list(type = "object", handle = .subset2(x, "handle"), id = .subset2(x, "id")))
+  }
+  if (is.data.frame(x)) {
+    number <- sent$count <- sent$count + 1L
+    sent$frames[[number]] <- x
+    if (length(sent$columns) < number) {
+      sent$columns[[number]] <- if (inherits(x, "hsuv_all_needed")) structure(lapply(x, encode_vector), names = seq_along(x)) else list()
+    }
+    return(list(type = "frame", frame = number, names = I(utf8(names(x))), columns = sent$columns[[number]]))
+  }
+  if (!is.list(x) && !is.atomic(x)) abort(paste0("An argument has the class ", class(x)[1], ", which hsuv cannot use."))
+  if (is.object(x) && is.atomic(x)) x <- structure(as.character(x), names = names(x))
+  if (is.list(x) || length(x) != 1 || !is.null(names(x))) {
+    values <- lapply(unname(as.list(x)), encode, sent)
+    return(list(type = if (is.null(names(x))) "list" else "dict", names = I(utf8(names(x))), values = values))
+  }
+  if (is.na(x)) {
+    NULL
+  } else if (is.character(x)) {
+    utf8(x)
+  } else if (is.double(x) && (x != round(x) || abs(x) > 1e9)) {
+    list(type = "number", text = sprintf("%.17g", x))
+  } else {
+    x
+  }
+}
+
+# Every vector crosses as integers or doubles. A factor is read by its labels, never by its codes.
+encode_vector <- function(x) {
+  if (!(is.atomic(x) && typeof(x) %in% c("logical", "integer", "double", "character")) ||
+    length(dim(x)) > 1 || inherits(x, "difftime")) {
+    return(list(type = "vector", kind = "unsupported", class = class(x)[1]))
+  }
+  vector <- list(type = "vector", kind = "number")
+  if (inherits(x, c("haven_labelled", "labelled"))) {
+    span <- attr(x, "na_range", exact = TRUE)
+    if (!is.null(span)) span <- pmin(pmax(span, -1e300), 1e300)
+    codes <- attr(x, "labels", exact = TRUE)
+    absent <- attr(x, "na_values", exact = TRUE)
+    ends <- list(codes = unname(codes), texts = utf8(names(codes)), low = c(absent, span[1]), high = c(absent, span[2]))
+    vector$labelled <- lapply(ends, as.list)
+    x <- as.vector(unclass(x))
+  }
+  if (inherits(x, "integer64")) x <- bit64::as.character.integer64(x)
+  if (is.factor(x)) {
+    vector[c("kind", "levels")] <- list("factor", I(utf8(levels(x))))
+  } else if (is.character(x)) {
+    levels <- unique(as.vector(x))
+    vector[c("kind", "levels")] <- list("character", I(utf8(levels)))
+    x <- match(x, levels)
+  } else if (is.logical(x)) {
+    vector$kind <- "logical"
+    x <- as.integer(x)
+  } else if (inherits(x, c("Date", "POSIXct"))) {
+    vector$kind <- if (inherits(x, "Date")) "Date" else "POSIXct"
+    x <- as.double(x)
+  }
+  key <- paste0("in", length(exchange))
+  exchange[[key]] <- x
+  c(vector, list(key = key, storage = typeof(x), has_na = anyNA(x)))
+}
+
+decode <- function(value, sent) {
+  if (!is.list(value)) {
+    return(value)
+  }
+  parts <- lapply(value[["values"]], decode, sent)
+  names(parts) <- unlist(value[["names"]])
+  switch(value$type,
+    number = as.numeric(value$text),
+    vector = decode_vector(value),
+    frame = as_frame(parts, if (length(sent$frames)) sent$frames[[1]]),
+    added = add_columns(sent$frames[[value$frame]], parts),
+    object = new_object(value),
+    method = structure(list(), class = "hsuv_method"),
+    parts
+  )
+}
+
+decode_vector <- function(vector) {
+  x <- exchange[[vector$key]]
+  if (is.raw(x)) x <- readBin(x, vector$storage, vector$size)
+  levels <- as.character(unlist(vector[["levels"]]))
+  switch(vector$kind,
+    logical = as.logical(x),
+    character = levels[x],
+    factor = structure(x, levels = levels, class = "factor"),
+    Date = .Date(x),
+    POSIXct = .POSIXct(x, "UTC"),
+    x
+  )
+}
+
+# A new frame, of the kind that the user passed in.
+as_frame <- function(columns, like = NULL) {
+  rows <- if (length(columns)) length(columns[[1]]) else 0L
+  frame <- structure(columns, class = "data.frame", row.names = .set_row_names(rows))
+  if (inherits(like, "data.table")) {
+    return(data.table::as.data.table(frame))
+  }
+  if (inherits(like, "tbl_df")) class(frame) <- c("tbl_df", "tbl", "data.frame")
+  frame
+}
+
+add_columns <- function(data, columns) {
+  # No method of the class runs, so its attributes, groups and row names stay as they are.
+  classes <- oldClass(data)
+  oldClass(data) <- NULL
+  for (name in names(columns)) data[[name]] <- columns[[name]]
+  oldClass(data) <- classes
+  # Without a copy, a later := on the result would change the user's table too.
+  if (inherits(data, "data.table")) data.table::copy(data) else data
+}

@@ -1,0 +1,63 @@
+#' Read and write data files
+#'
+#' `hsuv_read()` reads CSV in any dialect, Excel, SPSS, Stata, SAS, RDS, Parquet, Arrow, JSON Lines and
+#' DuckDB files, and keeps ids such as `007` as text. `hsuv_write()` writes the format that the path's
+#' ending names; the file appears whole or not at all.
+#'
+#' @param path A file's path.
+#' @param encoding,separator Override what is detected in a text file.
+#' @param sheet An Excel sheet's name or number.
+#' @param table A table in a DuckDB file.
+#' @param value_labels Whether labelled columns give their labels in place of their codes.
+#' @param data A data frame.
+#' @return `hsuv_read()` gives a data frame.
+#' @examples
+#' path <- tempfile(fileext = ".parquet")
+#' hsuv_write(data.frame(id = "007", profile = 11223), path)
+#' hsuv_read(path)
+#' @export
+hsuv_read <- function(path, encoding = NULL, separator = NULL, sheet = NULL, table = NULL, value_labels = FALSE) {
+  forward("read")
+}
+
+#' @rdname hsuv_read
+#' @export
+hsuv_write <- function(data, path) invisible(forward("write"))
+
+#' Score in a database
+#'
+#' `hsuv_sql()` gives a script that installs hsuv's tables and functions in DuckDB or PostgreSQL.
+#' `hsuv_register()` runs it on a DuckDB connection, as temporary objects that leave the file unchanged.
+#' `hsuv_export()` writes a DuckDB database, or a folder of tables.
+#'
+#' @param value_sets The sets to install. By default, all that ship. `hsuv_register()` adds them to those.
+#' @param dialect `"duckdb"` or `"postgres"`.
+#' @param schema Where PostgreSQL gets the objects; `"hsuv"` by default.
+#' @param dsu Whether to include the NICE DSU tables that you have imported.
+#' @param temporary Whether the objects end with the DuckDB connection.
+#' @param connection A DBI connection to DuckDB.
+#' @param path A file that ends in `.duckdb`, or a folder.
+#' @param format Of a folder's files: `"parquet"` or `"csv"`.
+#' @return The script, the connection, or the paths written.
+#' @examples
+#' nchar(hsuv_sql("eq5d-3l-uk-1997", dialect = "postgres"))
+#' basename(hsuv_export(tempfile(), "eq5d-3l-uk-1997", format = "csv"))
+#' @export
+hsuv_sql <- function(value_sets = NULL, dialect = "duckdb", schema = NULL, dsu = TRUE, temporary = FALSE) {
+  forward("sql")
+}
+
+#' @rdname hsuv_sql
+#' @export
+hsuv_register <- function(connection, value_sets = NULL) {
+  if (!inherits(connection, "duckdb_connection")) {
+    abort("hsuv_register() takes a DBI connection to DuckDB. For PostgreSQL, run the script of hsuv_sql().")
+  }
+  DBI::dbExecute(connection, hsuv_sql(temporary = TRUE))
+  if (!is.null(value_sets)) DBI::dbExecute(connection, hsuv_sql(value_sets, temporary = TRUE))
+  invisible(connection)
+}
+
+#' @rdname hsuv_sql
+#' @export
+hsuv_export <- function(path, value_sets = NULL, format = "parquet", dsu = TRUE) forward("export")

@@ -1,0 +1,108 @@
+#' Score a data frame
+#'
+#' `hsuv_score()` adds each row's utility. `hsuv_check()` lists what is wrong with the responses.
+#'
+#' A blank or a declared missing code gives `NA`. Any other cell that is no level gives `NA` and one
+#' warning of class `hsuv_warning`. Undeclared zeros, levels 4 or 5 under a 3L set, and data with no
+#' scorable row are errors of class `hsuv_response_error`. Factors are read by their labels.
+#'
+#' @param data A data frame, tibble or data.table.
+#' @param value_set An id from [hsuv_value_sets()], the path of a set of your own, or the result of
+#'   [hsuv_value_set()]. Several give a column each.
+#' @param columns The level columns in order, or named by dimension, or one column of profiles. By
+#'   default they are found by name, and each set of them is used.
+#' @param by A column of value set ids, for a set per row. A named `value_set` translates its values.
+#' @param missing The codes that mean no answer.
+#' @param first_level 0 if no problem is coded 0.
+#' @param labels The level of each word or code, as in `c(none = 1, slight = 2)`.
+#' @param name The name of the new column.
+#' @param strict Whether any invalid cell is an error.
+#' @return `hsuv_score()` gives `data` with more columns. `hsuv_check()` gives a frame of `column`,
+#'   `value`, `reason`, `count` and `first_row`.
+#' @examples
+#' patients <- data.frame(mo = c(1, 2, 9), sc = c(1, 3, 1), ua = c(1, 2, 1), pd = c(1, 4, 1), ad = c(1, 5, 1))
+#' hsuv_check(patients, "eq5d-5l-england-2018")
+#' hsuv_score(patients, "eq5d-5l-england-2018", missing = 9)
+#' @export
+hsuv_score <- function(data, value_set = NULL, columns = NULL, by = NULL, missing = NULL, first_level = 1,
+                       labels = NULL, name = "utility", strict = FALSE) {
+  forward("score")
+}
+
+#' @rdname hsuv_score
+#' @export
+hsuv_check <- function(data, value_set = NULL, columns = NULL, by = NULL, missing = NULL, first_level = 1,
+                       labels = NULL) {
+  forward("check")
+}
+
+#' Score vectors
+#'
+#' For use in `dplyr::mutate()` and the like. Only vectors of length 1 are recycled. The rules are
+#' those of [hsuv_score()], except that responses which are all `NA` are no error.
+#'
+#' @param value_set A value set, or a vector of ids with one per row.
+#' @param mo,sc,ua,pd,ad The EQ-5D levels.
+#' @param profile Profiles such as `11223` or `"1-1-2-2-3"`.
+#' @param vision,hearing,speech,ambulation,dexterity,emotion,cognition,pain The HUI3 levels.
+#' @param ... `missing`, `first_level`, `labels` and `strict`, as in [hsuv_score()].
+#' @return A numeric vector.
+#' @examples
+#' hsuv_eq5d("eq5d-3l-uk-1997", mo = c(1, 2, NA), sc = 1, ua = 1, pd = 2, ad = 1)
+#' hsuv_utility("eq5d-3l-uk-1997+crosswalk", c(11111, 12345))
+#' hsuv_hui3("hui3-canada-2002", 2, 1, 1, 1, 1, 1, 1, 1)
+#' @export
+hsuv_eq5d <- function(value_set, mo, sc, ua, pd, ad, ...) {
+  score_vectors(value_set, list(mo = mo, sc = sc, ua = ua, pd = pd, ad = ad), list(...))
+}
+
+#' @rdname hsuv_eq5d
+#' @export
+hsuv_utility <- function(value_set, profile, ...) score_vectors(value_set, list(profile = profile), list(...))
+
+#' @rdname hsuv_eq5d
+#' @export
+hsuv_hui3 <- function(value_set, vision, hearing, speech, ambulation, dexterity, emotion, cognition, pain, ...) {
+  levels <- list(
+    vision = vision, hearing = hearing, speech = speech, ambulation = ambulation,
+    dexterity = dexterity, emotion = emotion, cognition = cognition, pain = pain
+  )
+  score_vectors(value_set, levels, list(...))
+}
+
+score_vectors <- function(value_set, vectors, options) {
+  call <- sys.call(sys.parent())
+  if (is.atomic(value_set) && !is.null(value_set) && (length(value_set) != 1 || is.na(value_set))) {
+    vectors$value_set <- value_set
+  } else {
+    options$value_set <- if (is.atomic(value_set)) unname(value_set) else value_set
+  }
+  sizes <- lengths(vectors)
+  rows <- unique(sizes[sizes != 1])
+  if (length(rows) > 1 || any(vapply(vectors, is.null, NA))) {
+    found <- paste(names(sizes), sizes, collapse = ", ")
+    abort(paste0("The vectors must have one length, or length 1. Their lengths are ", found, "."), call = call)
+  }
+  if (length(rows)) vectors[sizes == 1] <- lapply(vectors[sizes == 1], function(x) x[rep(1L, rows)])
+  if (!is.null(vectors[["value_set"]]) && all(is.na(vectors$value_set))) {
+    return(rep(NA_real_, length(vectors$value_set)))
+  }
+  data <- structure(vectors, class = c("hsuv_all_needed", "data.frame"))
+  call_python("columnwise", c(list(data = data), options), call = call)
+}
+
+#' From a row per dimension to a row per questionnaire
+#'
+#' An absent dimension gives `NA`. So do duplicates that disagree, with a warning.
+#'
+#' @inheritParams hsuv_score
+#' @param keys The columns that identify one completed questionnaire.
+#' @param item,value The column that says which question a row answers, and the answer.
+#' @param items Each dimension's code, as in `c(mo = "Q1", ...)`. CDISC's codes are found without it.
+#' @param strict Whether duplicates that disagree are an error.
+#' @return A frame with the keys and a column per dimension.
+#' @examples
+#' qs <- data.frame(id = 7, code = paste0("EQ5D020", 1:5), answer = c(2, 3, 2, 4, 5))
+#' hsuv_from_long(qs, keys = "id", item = "code", value = "answer")
+#' @export
+hsuv_from_long <- function(data, keys, item, value, items = NULL, strict = FALSE) forward("from_long")

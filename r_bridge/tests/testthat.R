@@ -1,0 +1,4 @@
+library(testthat)
+library(hsuv)
+
+test_check("hsuv")

@@ -1,0 +1,76 @@
+"""Quicker readings of a tidy block of delimited text. Each gives None when it cannot vouch for the result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+
+from hsuv.files.numbers import EXACT_DIGITS
+from hsuv.files.source import LINE, Hints
+
+_QUOTE = b'"'
+
+
+def skeleton(block: bytes, separator: str, width: int) -> int | None:
+    """If every line has exactly `width` cells, with no separator or line break within one: the bytes of markup."""
+    marks = (separator + '\r\n"').encode()
+    kept = block.translate(None, bytes(set(range(256)) - set(marks)))
+    bare = kept.replace(_QUOTE * 2, b"") if _QUOTE in kept else kept
+    line = separator.encode() * (width - 1) + (b"\r\n" if bare.endswith(b"\r\n") else b"\n")
+    return len(kept) if width > 1 and bare == line * (len(bare) // len(line)) else None
+
+
+def parse(block: bytes, separator: str, dtypes: Sequence[Any], **options: Any) -> pl.DataFrame | None:
+    """The block's columns, named by their numbers."""
+    # Polars takes some first bytes for a byte-order mark or for compression, so an empty row goes before them.
+    guarded = not (block[:1].isdigit() or block[:1] in (_QUOTE, separator.encode()))
+    lead = (separator * (len(dtypes) - 1) + "\n").encode() if guarded else b""
+    schema = {str(number): dtype for number, dtype in enumerate(dtypes)}
+    try:
+        rows = pl.read_csv(lead + block, has_header=False, separator=separator, schema=schema, **options)
+    except pl.exceptions.PolarsError:
+        return None
+    return rows.slice(1) if guarded else rows
+
+
+def with_lines(block: bytes, separator: str, columns: list[str], hints: Hints) -> pl.DataFrame | None:
+    """The wanted columns, and each row's text as it stands."""
+    places = sorted(map(columns.index, hints.only))
+    rows = None
+    if hints.levels:
+        dtypes = [pl.Int8 if name in hints.levels else pl.String for name in columns]
+        blanks = {str(columns.index(name)): "NA" for name in hints.levels} if b"N" in block else None
+        rows = parse(block, separator, dtypes, columns=places, null_values=blanks)
+    if rows is None:
+        hints.levels = set()
+        rows = parse(block, separator, [pl.String] * len(columns), columns=places)
+    lines = pl.read_lines(b"\n" + block).to_series().slice(1)
+    if rows is None or len(lines) != len(rows):
+        return None
+    rows.columns = [columns[place] for place in places]
+    return rows.with_columns(lines.alias(LINE))
+
+
+def with_integers(block: bytes, separator: str, columns: list[str], hints: Hints, markup: int) -> pl.DataFrame | None:
+    """All columns, some as integers. Every byte must be accounted for, so 007 or +7 cannot pass as 7."""
+    rows = parse(block, separator, [pl.Int64 if name in hints.integers else pl.String for name in columns])
+    if rows is None:
+        return None
+    rows, size = rows.rechunk(), markup
+    for cells in rows:
+        if cells.dtype == pl.String:
+            size += int(cells.str.len_bytes().sum())
+            if _QUOTE in block:  # These are counted in the markup.
+                size -= int(cells.str.count_matches('"', literal=True).sum())
+        elif cells.count():
+            low, high = (str(end) for end in (cells.min(), cells.max()))
+            if max(len(low), len(high)) > EXACT_DIGITS:
+                return None
+            shortest = 1 if low.startswith("-") else len(low)
+            size += cells.count() * shortest
+            size += sum(int((cells >= 10**power).sum()) for power in range(shortest, len(high)))
+            size += sum(int((cells <= -(10**power)).sum()) for power in range(len(low) - shortest))
+    rows.columns = columns
+    return rows if size == len(block) else None

@@ -1,0 +1,51 @@
+import contextlib
+import io
+import subprocess
+import sys
+
+import polars as pl
+
+import hsuv
+from hsuv.cli.main import main
+
+from benchmarks.common import VALUE_SET, costs, race, responses
+
+
+def score(source, target):
+    with contextlib.redirect_stderr(io.StringIO()):
+        assert main(["score", str(source), "-v", VALUE_SET, "-o", str(target)]) == 0
+
+
+def run(folder):
+    data = responses()
+    data.write_parquet(folder / "in.parquet")
+    data.write_csv(folder / "in.csv")
+    data.head(10).write_csv(folder / "ten.csv")
+    expected = hsuv.score(data, VALUE_SET)
+    for source, target, limit in (("parquet", "parquet", 1.15), ("csv", "csv", 1.5), ("csv", "parquet", 1.5)):
+        path, ours, theirs = folder / f"in.{source}", folder / f"ours.{target}", folder / f"theirs.{target}"
+        plain = getattr(pl, f"scan_{source}")(path)
+        if source == "parquet":
+            plain = plain.with_columns(utility=pl.col("age") / 100)
+        times = race(
+            {
+                "hsuv": lambda path=path, ours=ours: score(path, ours),
+                "copy": lambda plain=plain, target=target, theirs=theirs: getattr(plain, f"sink_{target}")(theirs),
+            },
+            rounds=5,
+        )
+        assert getattr(pl, f"read_{target}")(ours).equals(expected)
+        copy = "a copy with a Float64 column added" if source == "parquet" else "a plain scan and sink"
+        costs(f"{source} to {target} against {copy}", times["hsuv"], times["copy"], limit)
+
+    def python(*arguments):
+        return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+
+    times = race(
+        {
+            "hsuv": python("-m", "hsuv", "score", folder / "ten.csv", "-v", VALUE_SET),
+            "import": python("-c", "import polars"),
+        },
+        rounds=15,
+    )
+    costs("hsuv score on 10 rows against python -c 'import polars'", times["hsuv"], times["import"])

@@ -1,0 +1,174 @@
+"""Macros, scripts and exports: DuckDB with and without Python."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import duckdb
+import polars as pl
+import pytest
+
+import hsuv
+from hsuv.mapping import demographics
+from hsuv.responses import coding
+
+from support.data import CANADA, ENGLAND, ROOT, UK_3L, US_3L, states
+from support.engines import SQL
+
+HOSTILE = "o'x\"; DROP TABLE t; --\n.quit\n$$ \\ :a ${b}"
+
+
+def own(id=HOSTILE, of=UK_3L):
+    return hsuv.value_set(hsuv.value_set(of).frame.with_columns(pl.col("utility") / 2), id=id)
+
+
+def shell(database, script, *flags):
+    """DuckDB's own client, which knows nothing of Python or hsuv."""
+    client = shutil.which("duckdb", path=Path(sys.executable).parent)
+    done = subprocess.run(
+        [client, "-bail", "-csv", "-noheader", *flags, database], input=script, capture_output=True, encoding="utf-8"
+    )
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return done.stdout.split()
+
+
+@pytest.mark.engines(SQL)
+@pytest.mark.parametrize(
+    "call",
+    [
+        "hsuv_eq5d('uk', mo, sc, ua, pd, ad)",
+        f"hsuv_eq5d('{CANADA}', mo, sc, ua, pd, ad)",
+        "hsuv_eq5d(name, mo, sc, ua, pd, ad)",
+        "hsuv_utility('uk', mo)",
+        f"hsuv_hui3('{UK_3L}', mo, sc, ua, pd, ad, mo, sc, ua)",
+        f"hsuv_transfer(0.5, 'uk', '{UK_3L}')",
+    ],
+)
+def test_an_unknown_value_set_is_an_error(engine, call):
+    with pytest.raises((duckdb.Error, RuntimeError), match=r"There is no .*value set"):
+        engine.select(states(99999) | {"name": ["uk"]}, call)
+
+
+@pytest.mark.engines(SQL)
+def test_a_set_per_row_whatever_the_users_columns_are_called(engine):
+    data = {
+        "value_set": [UK_3L, CANADA, None, ENGLAND],
+        "state": [11112, 11111111, 11111, 23245],
+        "id": [UK_3L, UK_3L, None, ENGLAND],
+    }
+    assert engine.select(data, "hsuv_utility(value_set, state)") == [0.848, 1.0, None, 0.247]
+    assert engine.select(data, "hsuv_eq5d(id, 1, 1, 1, 1, 2)") == [0.848, 0.848, None, 0.922]
+
+
+@pytest.mark.engines(SQL)
+def test_the_tables_hold_every_state_exactly(engine):
+    def query(text):
+        return engine.query(pl.DataFrame({"a": [1]}), text)
+
+    assert set(query("SELECT id FROM hsuv_value_sets")["id"]) == set(hsuv.value_sets(crosswalks=True)["id"])
+    for id in (US_3L, f"{US_3L}+crosswalk", CANADA):
+        stored = query(f"SELECT state, utility FROM hsuv_utilities WHERE value_set = '{id}' ORDER BY state")
+        assert stored.equals(hsuv.value_set(id).frame.select("state", "utility"))
+
+
+@pytest.mark.parametrize("dialect", ["duckdb", "postgres"])
+def test_the_sql_holds_the_same_patterns_as_python(dialect):
+    text = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "sql" / dialect).glob("*.sql"))
+    for pattern in (
+        coding.CODE_PATTERN,
+        coding.profile_pattern(5),
+        coding.profile_pattern(8),
+        demographics.AGE_PATTERN,
+    ):
+        assert pattern.replace("'", "''") in text
+    for words in demographics.SEX_WORDS.values():
+        assert ", ".join(f"'{word}'" for word in words.split()) in text
+
+
+@pytest.mark.parametrize("read_only", [True, False])
+def test_registering_twice_changes_nothing_in_the_file(tmp_path, read_only):
+    path = tmp_path / "registry.duckdb"
+    with duckdb.connect(path) as connection:
+        connection.execute("CREATE TABLE t AS SELECT 23245 AS p; CREATE TABLE hsuv_version AS SELECT 1 AS mine")
+    before = path.read_bytes()
+    with duckdb.connect(path, read_only=read_only) as connection:
+        hsuv.register(hsuv.register(connection, own()))
+        found = connection.execute("SELECT hsuv_utility(?, p), hsuv_utility(?, 11111) FROM t", [ENGLAND, HOSTILE])
+        assert found.fetchall() == [(0.247, 0.5)]
+        assert connection.sql("SELECT count(*), count(DISTINCT id) FROM hsuv_value_sets").fetchall() == [(213, 213)]
+    assert path.read_bytes() == before
+
+
+def test_a_hui3_table_of_ones_own():
+    mine, data = own("mine", CANADA), pl.DataFrame({"profile": [11111111, 66566565, 71111111]})
+    expected = [(0.5,), (mine.value(66566565),), (None,)]
+    connection = hsuv.register(duckdb.connect(), mine)
+    assert connection.sql("SELECT hsuv_utility('mine', profile) FROM data").fetchall() == expected
+    assert hsuv.score(connection.from_arrow(data.to_arrow()), mine).select("utility").fetchall() == expected
+
+
+def test_an_id_that_ships_cannot_be_given_other_values():
+    with pytest.raises(hsuv.ValueSetError, match="id of its own"):
+        hsuv.register(duckdb.connect(), own(UK_3L))
+
+
+def test_the_script_runs_in_a_real_client_and_again(tmp_path, dsu):
+    database = tmp_path / "mine.duckdb"
+    shell(database, "CREATE TABLE t AS SELECT 23245 AS profile; CREATE MACRO mine(x) AS x;")
+    shell(database, hsuv.sql([UK_3L, own()], dsu=False))
+    assert shell(database, "SELECT count(*), min(hsuv_utility(id, 11111)) FROM hsuv_value_sets") == ["4,0.5"]
+    shell(database, hsuv.sql())
+    query = (
+        f"SELECT hsuv_utility('{ENGLAND}', mine(profile)), hsuv_hui3('{CANADA}', 2, 1, 1, 1, 1, 1, 1, 1), "
+        "round(hsuv_us_to_uk(0.8), 5), round(hsuv_map_dsu('uk', 'eq5d-5l', 1, 2, 3, 4, 5, 30, 'female'), 3), "
+        f"(SELECT count(*) FROM hsuv_value_sets), (SELECT count FROM hsuv_check('t', '{UK_3L}', columns := ['profile']) LIMIT 1) FROM t"
+    )
+    assert shell(database, query) == ["0.247,0.97258,0.73102,0.067,213,1"]
+
+
+def test_a_temporary_script_runs_on_a_read_only_file(tmp_path):
+    shell(tmp_path / "mine.duckdb", "CREATE TABLE t AS SELECT 11112 AS p")
+    script = hsuv.sql(UK_3L, temporary=True) + f"SELECT hsuv_utility('{UK_3L}', p) FROM t"
+    assert shell(tmp_path / "mine.duckdb", script, "-readonly") == ["0.848"]
+
+
+def test_the_script_leaves_a_newer_format_alone(tmp_path):
+    database = tmp_path / "mine.duckdb"
+    shell(database, hsuv.sql(UK_3L) + "UPDATE hsuv_version SET format_version = 2;")
+    with pytest.raises(RuntimeError, match="newer hsuv"):
+        shell(database, hsuv.sql(UK_3L))
+    assert shell(database, "SELECT format_version FROM hsuv_version") == ["2"]
+
+
+def test_an_exported_database_works_read_only_under_any_name(tmp_path):
+    (path,) = hsuv.export(tmp_path / "hsuv.duckdb")
+    script = f"""
+        ATTACH '{path}' AS "my tariffs" (READ_ONLY);
+        SET search_path = 'memory.main,"my tariffs".main';
+        CREATE TABLE t AS SELECT 2 AS mo, 3 AS sc, 2 AS ua, 4 AS pd, 5 AS ad;
+        SELECT hsuv_eq5d('{ENGLAND}', mo, sc, ua, pd, ad), round(hsuv_transfer(0.8, '{US_3L}', '{UK_3L}'), 3),
+            (SELECT count(*) FROM hsuv_check('t', '{ENGLAND}')), (SELECT format_version FROM hsuv_version) FROM t;
+    """
+    assert shell(":memory:", script) == ["0.247,0.724,0,1"]
+    assert [each.name for each in tmp_path.iterdir()] == ["hsuv.duckdb"]
+
+
+def test_export_replaces_only_an_export(tmp_path):
+    path = tmp_path / "hsuv.duckdb"
+    for id in (ENGLAND, UK_3L):
+        hsuv.export(path, id)
+    assert shell(path, "SELECT min(id) FROM hsuv_value_sets; CREATE TABLE patients (id INT)") == [UK_3L]
+    with pytest.raises(hsuv.FileError, match='holds "patients"'):
+        hsuv.export(path, UK_3L)
+    assert shell(path, "SELECT count(*) FROM patients") == ["0"]
+
+
+@pytest.mark.parametrize("format", ["parquet", "csv"])
+def test_export_to_a_folder(tmp_path, format):
+    utilities, catalogue, version = map(hsuv.read, hsuv.export(tmp_path / "new" / "tables", UK_3L, format=format))
+    assert catalogue["id"].to_list() == [UK_3L, f"{UK_3L}+crosswalk"]
+    assert utilities.shape == (243 + 3125, 3)
+    assert utilities.row(1) == (UK_3L, 11112, 0.848)
+    assert version["format_version"].item() == 1

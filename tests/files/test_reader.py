@@ -1,0 +1,261 @@
+import bz2
+import csv
+import gzip
+import io
+import json
+import lzma
+import random
+import warnings
+import zipfile
+
+import duckdb
+import openpyxl
+import polars as pl
+import pytest
+
+import hsuv
+from hsuv.files import delimited, source
+
+from support.data import ENGLAND, EQ5D, states
+
+HEADER = "id,mo,sc,ua,pd,ad\n"
+ROW = "1,2,3,2,4,5\n"
+FRAME = pl.DataFrame({"id": ["007", "é"], **states(23245, 11112)})
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(content, name="data.csv", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return hsuv.read(tmp_path / name, **options)
+
+    return run
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Block edges then fall within rows, cells and characters."""
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 257)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_table_in_any_accepted_form_gives_the_same_utilities(seed, cli, tmp_path, small_blocks):
+    rng = random.Random(seed)
+    separator, end = rng.choice(",;\t|"), rng.choice(["\n", "\r\n", "\r"])
+    encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+    spelling = rng.choice(["{}", "{}", "{}.0", "{},0", " {} ", "{} - très", "{}. Some"])
+    form = rng.choice(["{}", "eq5d_{}_bl"])
+    names = [form.format(rng.choice([name, name.upper()])) for name in EQ5D]
+    notes = rng.choice(
+        [["a", "007", "1.50", "NA", ""], ["café", f"a{separator}b", 'say "hi"', "two\nlines", " x ", "=1+1"]]
+    )
+    levels = [[rng.choice([1, 2, 3, 4, 5] * 5 + [None]) for _ in EQ5D] for _ in range(40)]
+    blank = rng.choice(["", "NA", "N/A", "NULL", ".", "NaN", "9"])
+    rows = [
+        [f"{n:03}", *(blank if x is None else spelling.format(x) for x in row), rng.choice(notes)]
+        for n, row in enumerate(levels)
+    ]
+    order = rng.sample(range(7), 7)
+    table = [[row[index] for index in order] for row in [["id", *names, "note"], *rows]]
+    text = io.StringIO()
+    text.write(
+        rng.choice(["", "", f"sep={separator}{end}", f"Registry export{end}{end}", f"Title{separator * 6}{end}"])
+    )
+    quoting = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]) if end != "\r" else csv.QUOTE_ALL
+    for row in table:
+        csv.writer(text, delimiter=separator, lineterminator=end, quoting=quoting).writerow(row)
+        text.write(rng.choice([""] * 30 + [end, separator * 6 + end]))
+    pack = rng.choice([bytes, bytes, gzip.compress, bz2.compress, lzma.compress])
+    (tmp_path / "data").write_bytes(pack(text.getvalue().removesuffix(rng.choice([end, ""])).encode(encoding)))
+
+    expected = [None if None in row else hsuv.value_set(ENGLAND).value(row) for row in levels]
+    status, out, err = cli("score", "data", "-v", ENGLAND, "--missing", "9")
+    assert status == 0, err
+    written = list(csv.reader(io.StringIO(out, newline="")))
+    assert [row[:-1] for row in written] == table
+    assert [float(row[-1]) if row[-1] else None for row in written[1:]] == expected
+    assert cli("score", "data", "-v", ENGLAND, "--missing", "9", "-o", "out.parquet").status == 0
+    with warnings.catch_warnings(action="ignore", category=hsuv.HsuvWarning):
+        scored = hsuv.score(hsuv.read(tmp_path / "data"), ENGLAND, missing=9)
+    assert scored["utility"].to_list() == expected
+    assert pl.read_parquet("out.parquet").equals(scored)
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["1", "-20", "NA", " 3 "], [1, -20, None, 3]),
+        (["1", "0.25", "1e-05", "."], [1.0, 0.25, 1e-05, None]),
+        (["0,5", "1,25"], [0.5, 1.25]),
+        (["1.50", "2.25"], [1.5, 2.25]),
+        (["1", "007"], None),
+        (["1", "+44"], None),
+        (["1", "-0"], None),
+        (["1", "1234567890123456789"], None),
+        (["0.5", "9007199254740993"], None),
+        (["250.1", "250.10"], None),
+        (["1.234", "12"], None),
+        (["12E34", "1"], None),
+        (["0.5", "0,5"], None),
+        (["1.5", "20190101.123456789012"], None),
+        (["NA", "DE"], None),
+    ],
+)
+def test_a_column_becomes_numbers_only_if_nothing_is_lost(read, cells, expected):
+    found = read("key;x\n" + "".join(f"k;{cell}\n" for cell in cells))["x"].to_list()
+    assert list(map(repr, found)) == list(map(repr, expected or cells))
+
+
+@pytest.mark.parametrize(
+    ("late", "dtype"),
+    [
+        ("007", pl.String),
+        ("+7", pl.String),
+        ("x", pl.String),
+        ("1" * 17, pl.String),
+        ("0.5", pl.Float64),
+        ("-12", pl.Int64),
+        ("NA", pl.Int64),
+    ],
+)
+def test_a_type_that_changes_late(cli, tmp_path, small_blocks, late, dtype):
+    (tmp_path / "data.csv").write_text(
+        HEADER + "".join(f"{n - 20},2,3,2,4,5\n" for n in range(300)) + f"{late},1,1,1,1,2\n" + ROW
+    )
+    assert cli("score", "data.csv", "-v", ENGLAND, "-o", "out.parquet").status == 0
+    scored = pl.read_parquet("out.parquet")
+    assert scored["id"].dtype == dtype
+    assert scored["id"][-2:].to_list() == pl.Series([late, "1"]).cast(dtype, strict=False).to_list()
+    assert scored.drop("utility").equals(hsuv.read("data.csv"))
+
+
+def test_untidy_quotes_are_read_as_people_mean_them(read, small_blocks):
+    rows = read("id,note,size\n" + '1,5" tall,x\n2, "a, b" ,y\n3,"two\nlines",\n' * 50)
+    assert rows.rows() == [(1, '5" tall', "x"), (2, "a, b", "y"), (3, "two\nlines", None)] * 50
+
+
+def test_a_row_of_empty_cells_is_kept_where_it_can_be_a_person(read):
+    assert len(read("mo,sc,ua,pd,ad\n1,1,1,1,1\n,,,,\n\n")) == 2
+    assert read("profile\n11111\n\n11112\n")["profile"].to_list() == [11111, None, 11112]
+    assert read('"",a,,\n1,2,,\n').columns == ["", "a", "column_3", "column_4"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (HEADER + ROW * 99 + "1,2,3\n" + ROW, "line 101 has 3 cells, but the header has 6"),
+        (HEADER + ROW * 99 + "1,2,3,2,4,5,\n" + "1,2,3,2,4\n", "line 101 has 7 cells"),
+        (HEADER + '"a\nb",1,1,1,1,\n\n' + ROW * 50 + '"x,y",1,1,1,1\n', "line 55 has 5 cells"),
+        (HEADER + ROW * 99 + "1,2,3,2", "line 101 has 4 cells.*cut off"),
+        (HEADER + ROW + '1,1,1,1,1,"cut', "quote in the row at line 3 does not close"),
+        (HEADER + '"a"b,1,1,1,1,1\n' + ROW, "quote in the row at line 2"),
+        ("id,mo,mo\n1,2,3\n", '"mo" is repeated, in columns 2 and 3'),
+        ("", "empty"),
+        (HEADER + ROW * 99 + "\x00" * 9, "zero bytes"),
+        (gzip.compress((HEADER + ROW * 999).encode())[:-12], "corrupt or cut off"),
+        (b"PK\x03\x04 not a zip", "corrupt or cut off"),
+        (b"PAR1 not Parquet", "not a whole Parquet file"),
+        (b"$FL2 not SPSS", "not a whole SPSS file"),
+        ((HEADER + "Иванов,1,1,1,1,1\n").encode("cp1251"), "is not UTF-8 or Windows-1252. Name the encoding"),
+        ((HEADER + "é,1,1,1,1,1\n").encode() + b"\xe9,1,1,1,1,1\n", "mixes two encodings"),
+        (",".join(map("c{}".format, range(50_001))), "limit is 50,000"),
+    ],
+    ids=lambda value: value[:30] if isinstance(value, str) and "\n" not in value else "",
+)
+def test_a_damaged_file_is_refused(read, small_blocks, content, message):
+    with pytest.raises(hsuv.FileError, match=message):
+        read(content)
+
+
+def test_limits(read, monkeypatch):
+    for start in ("", HEADER + ROW):
+        with pytest.raises(hsuv.FileError, match="longer than the limit of 16 MB"):
+            read(start + "x" * (source.LONGEST_LINE + 1) + "\n")
+    with pytest.raises(hsuv.FileError, match="expands to more than 1 GB"):
+        read(gzip.compress(HEADER.encode()) + gzip.compress(ROW.encode() * 2**20) * 200)
+
+
+def test_a_guessed_code_page_is_mentioned_and_options_override(read):
+    text = HEADER + "Łódź,1,1,1,1,1\n"
+    with pytest.warns(hsuv.HsuvWarning, match="read as Windows-1252.*encoding="):
+        read(text.encode("cp1250"))
+    assert read(text.encode("cp1250"), encoding="cp1250")["id"].item() == "Łódź"
+    assert read("a:b\n1:2\n", separator=":").row(0) == (1, 2)
+    for options in ({"encoding": "rot13"}, {"separator": "ab"}, {"sheet": "a"}):
+        with pytest.raises(hsuv.UsageError):
+            read(text, **options)
+
+
+def test_a_zip_must_hold_one_data_file(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive, archive.open("folder/data.parquet", "w") as file:
+        FRAME.write_parquet(file)
+    with zipfile.ZipFile(tmp_path / "a.zip", "a") as archive:
+        archive.writestr("__MACOSX/._data", "x")
+        archive.writestr("README.txt", "x")
+    assert hsuv.read(tmp_path / "a.zip").equals(FRAME)
+    with zipfile.ZipFile(tmp_path / "a.zip", "a") as archive:
+        archive.writestr("more.csv", HEADER)
+    with pytest.raises(hsuv.FileError, match="holds 2 data files"):
+        hsuv.read(tmp_path / "a.zip")
+
+
+def test_a_folder_of_parquet_parts(tmp_path):
+    folder = tmp_path / "parts [1]*"
+    (folder / "site=007").mkdir(parents=True)
+    FRAME[0].with_columns(n=2**60 + 1).write_parquet(folder / "site=007/part-2.parquet")
+    FRAME[1].with_columns(n=0.5).write_parquet(folder / "site=007/part-10.parquet")
+    (folder / "_SUCCESS").touch()
+    assert hsuv.read(folder).equals(FRAME.with_columns(n=pl.Series([str(2**60 + 1), "0.5"]), site=pl.lit("007")))
+
+
+def test_json_lines(read):
+    rows = [{"id": 1234567890123456789, "mo": 1, "n": 9999999999999999999}] * 200 + [
+        {"id": 0.5, "mo": "2 - x", "late": True}
+    ]
+    found = read("\r\n".join(map(json.dumps, rows)).encode("utf-16"), "data.jsonl")
+    assert found.row(0) == ("1234567890123456789", "1", 9999999999999999999, None)
+    assert found.row(-1) == ("0.5", "2 - x", None, True)
+    assert read('{"a": NaN, "b": "NaN"}\n{"a": 1, "b": "\\" NaN"}', "data.jsonl").rows() == [
+        (None, "NaN"),
+        (1, '" NaN'),
+    ]
+    with pytest.raises(hsuv.FileError, match="not a whole JSON Lines"):
+        read('{"a": 1}\n{"a": ', "data.jsonl")
+
+
+def test_an_arrow_stream(tmp_path):
+    FRAME.write_ipc_stream(tmp_path / "data.arrow")
+    assert hsuv.read(tmp_path / "data.arrow").equals(FRAME)
+
+
+def test_a_table_in_a_duckdb_file(tmp_path):
+    path = tmp_path / "registry.db"
+    with duckdb.connect(path) as connection:
+        connection.execute('CREATE TABLE "a ""b""" AS FROM FRAME; CREATE TABLE sites AS SELECT 1 AS site')
+    before = path.read_bytes()
+    assert hsuv.read(path).equals(FRAME)
+    assert hsuv.read(path, table="sites").columns == ["site"]
+    with pytest.raises(hsuv.FileError, match=r'no table "x".*"sites"'):
+        hsuv.read(path, table="x")
+    assert path.read_bytes() == before
+
+
+def test_an_excel_workbook(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["About this export"])
+    sheet = book.create_sheet("Data")
+    for row in (["Registry 2026"], [], FRAME.columns, ["007", 2, 3, 2, 4, 5], [], [12, "1", 1.0, 1, 1, "2 - slight"]):
+        sheet.append(row)
+    book.save(tmp_path / "data.xlsx")
+    scored = hsuv.score(hsuv.read(tmp_path / "data.xlsx"), ENGLAND)
+    assert scored.select("id", "utility").rows() == [("007", 0.247), ("12", 0.922)]
+    book.copy_worksheet(sheet)
+    book.save(tmp_path / "data.xlsx")
+    with pytest.raises(hsuv.FileError, match='sheets "Data", "Data Copy". Choose one'):
+        hsuv.read(tmp_path / "data.xlsx")
+    assert hsuv.read(tmp_path / "data.xlsx", sheet=3).equals(hsuv.read(tmp_path / "data.xlsx", sheet="Data"))
+
+
+def test_only_local_files_are_read():
+    with pytest.raises(hsuv.FileError, match="local files only"):
+        hsuv.read("s3://bucket/data.parquet")
