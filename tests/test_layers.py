@@ -18,7 +18,7 @@ LAYERS = [
     "files",
     "mapping",
 ]
-LAYERS += ["engines", "analysis", "charts", "valuation", "r", "cli"]
+LAYERS += ["engines", "analysis", "charts", "reporting", "valuation", "r", "cli"]
 
 
 def test_imports_point_up_the_list_only():

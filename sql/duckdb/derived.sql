@@ -26,11 +26,15 @@ FROM (
     FROM hsuv_lookups WHERE layout = 'halves'
 );
 
--- For an EQ-5D profile, its place in a list of 3,125.
+-- The place of an EQ-5D state in a list of 3,125, by its profile and by its levels as a number in base 7.
 CREATE OR REPLACE TABLE hsuv_places AS
-SELECT list(n::SMALLINT + 1 ORDER BY profile)::SMALLINT[] AS by_profile
-FROM range(1, 55556) AS profiles(profile)
-LEFT JOIN range(3125) AS places(n) ON hsuv_state_at(n, 3125) = profile;
+WITH states AS (SELECT (n + 1)::SMALLINT AS place, hsuv_state_at(n, 3125) AS p FROM range(3125) AS r(n))
+SELECT
+    (SELECT list(place ORDER BY i) FROM range(1, 55556) AS r(i) LEFT JOIN states ON i = p) AS by_profile,
+    (
+        SELECT list(place ORDER BY i) FROM range(1, 14006) AS r(i)
+        LEFT JOIN states ON i = p // 10000 * 2401 + p // 1000 % 10 * 343 + p // 100 % 10 * 49 + p // 10 % 10 * 7 + p % 10
+    ) AS by_base_7;
 
 -- The short lists that the macros index into. That is as fast as a join, and DuckDB copies a list
 -- for every 2,048 rows, so it must be short. Tables of 243 states are spread over 3,125 places, with

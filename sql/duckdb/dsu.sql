@@ -48,9 +48,7 @@ CREATE OR REPLACE MACRO hsuv_dsu_list(layout, country, source) AS hsuv_list_of(
 CREATE OR REPLACE MACRO hsuv_dsu_shift(age, sex) AS (hsuv_age_band(age) * 2 + hsuv_is_male(sex)) * 3125;
 
 CREATE OR REPLACE MACRO hsuv_map_dsu(country, source, mo, sc, ua, pd, ad, age, sex) AS
-    hsuv_dsu_list('dsu', country, source)[hsuv_eq5d_place(
-        hsuv_code(mo), hsuv_code(sc), hsuv_code(ua), hsuv_code(pd), hsuv_code(ad), hsuv_dsu_shift(age, sex)
-    )];
+    hsuv_dsu_list('dsu', country, source)[hsuv_eq5d_place(mo, sc, ua, pd, ad) + hsuv_dsu_shift(age, sex)];
 
 -- From a mean value: the states within the bandwidth of it, weighted by 1 - (distance / bandwidth)^2.
 -- A bandwidth of 0 takes the states whose value equals the mean to three decimals.

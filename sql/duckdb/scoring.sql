@@ -10,18 +10,21 @@ CREATE OR REPLACE MACRO hsuv_list_of(id, families, otherwise) AS (
     FROM hsuv_index WHERE hsuv_id = id::VARCHAR AND list_contains(families, hsuv_family)
 );
 
--- The place of five levels in a list of 3,125, or 0, where no list has a value. Each level is tested
--- first, so that 1, 1, 1, 0, 11 cannot carry into 11111. Separate tests run faster than BETWEEN.
-CREATE OR REPLACE MACRO hsuv_eq5d_place(mo, sc, ua, pd, ad, shift) AS CASE
-    WHEN mo < 1 THEN 0 WHEN mo > 5 THEN 0 WHEN sc < 1 THEN 0 WHEN sc > 5 THEN 0 WHEN ua < 1 THEN 0
-    WHEN ua > 5 THEN 0 WHEN pd < 1 THEN 0 WHEN pd > 5 THEN 0 WHEN ad < 1 THEN 0 WHEN ad > 5 THEN 0
-    ELSE mo * 625 + sc * 125 + ua * 25 + pd * 5 + ad + (shift - 780)
-END;
+-- Five levels as one number in base 7, or 0. One quick test keeps each from 0 to 7, so that 1, 1, 1, 0, 11
+-- cannot pass for 11111. A 7 still carries, but leaves a digit 0 behind, which no state has.
+CREATE OR REPLACE MACRO hsuv_base_7(mo, sc, ua, pd, ad) AS
+    CASE WHEN (mo | sc | ua | pd | ad) >> 3 <> 0 THEN 0 ELSE mo * 2401 + sc * 343 + ua * 49 + pd * 7 + ad END;
+
+-- The place of five cells in a list of 3,125, or NULL. BIGINT, as read_csv gives, is spared the casts.
+CREATE OR REPLACE MACRO hsuv_eq5d_place(mo, sc, ua, pd, ad) AS (SELECT p.by_base_7 FROM hsuv_places AS p)[CASE
+    WHEN typeof(mo) || typeof(sc) || typeof(ua) || typeof(pd) || typeof(ad) = repeat('BIGINT', 5) THEN hsuv_base_7(
+        TRY_CAST(mo AS BIGINT), TRY_CAST(sc AS BIGINT), TRY_CAST(ua AS BIGINT), TRY_CAST(pd AS BIGINT), TRY_CAST(ad AS BIGINT)
+    )
+    ELSE hsuv_base_7(hsuv_code(mo), hsuv_code(sc), hsuv_code(ua), hsuv_code(pd), hsuv_code(ad))
+END];
 
 CREATE OR REPLACE MACRO hsuv_eq5d(value_set, mo, sc, ua, pd, ad) AS
-    hsuv_list_of(value_set, ['eq5d'], hsuv_unknown('EQ-5D value set', value_set))[
-        hsuv_eq5d_place(hsuv_code(mo), hsuv_code(sc), hsuv_code(ua), hsuv_code(pd), hsuv_code(ad), 0)
-    ];
+    hsuv_list_of(value_set, ['eq5d'], hsuv_unknown('EQ-5D value set', value_set))[hsuv_eq5d_place(mo, sc, ua, pd, ad)];
 
 -- The places, from 1, in the two halves of a HUI3 table.
 CREATE OR REPLACE MACRO hsuv_hui3_first(vision, hearing, speech, ambulation) AS CASE

@@ -25,6 +25,16 @@ _MODULES = {
     "mapping.dsu_store": "import_dsu dsu_tables",
     "mapping.dsu_mean": "map_dsu_mean",
     "engines.mappings": "map_dsu transfer",
+    "analysis.describe": "describe_levels describe_profiles describe_utility describe_vas level_sum_scores "
+    "level_frequency_scores shannon density_curve density_index",
+    "analysis.change": "pareto_change transitions probability_of_superiority mean_change profile_grid",
+    "analysis.qalys": "qalys",
+    "analysis.arms": "qaly_difference",
+    "analysis.norms": "expected_utility age_adjust quality_adjusted_life_expectancy qaly_shortfall",
+    "analysis.providers": "provider_gain",
+    "analysis.choice": "value_set_sensitivity value_set_agreement value_set_distribution",
+    "charts.results": "chart",
+    "reporting.page": "report",
     "engines.install": "register sql export",
 }
 _SUBPACKAGES = ("r",)

@@ -122,7 +122,7 @@ def listed(items: Iterable[object], limit: int = 8) -> str:
 
 
 def counted(count: int, noun: str = "row") -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,} {noun if count == 1 else 'people' if noun == 'person' else noun + 's'}"
 
 
 def one_of(name: str, value: object, choices: Iterable[object]) -> None:

@@ -77,9 +77,24 @@ def plain(cells: pl.Series) -> pl.Series:
     return cells.alias("cells")
 
 
+def masked(cells: pl.Series, known: pl.Series) -> pl.Series:
+    """Numbers that have no nulls, with nulls where `known` is false. Their memory is not copied."""
+    import pyarrow as pa
+
+    array, validity = cells.to_arrow(), known.rechunk().to_arrow()
+    if not len(array) or array.offset or validity.offset:
+        return cells.clone().scatter((~known).arg_true(), None)
+    return pl.Series(
+        cells.name, pa.Array.from_buffers(array.type, len(array), [validity.buffers()[1], array.buffers()[1]])
+    )
+
+
 def from_pandas(column: Any, name: str) -> pl.Series:
     import pyarrow as pa
 
+    if str(column.dtype) == "float64":  # NaN is how pandas says missing.
+        cells = pl.Series("cells", column.to_numpy())
+        return masked(cells, cells.is_not_nan()).alias(name)
     try:
         return pl.Series(name, pa.array(column, from_pandas=True))
     except (pa.ArrowException, OverflowError):

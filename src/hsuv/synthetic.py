@@ -49,4 +49,4 @@ def registry(rows: int = 20_000) -> pl.DataFrame:
         answers = levels(row, severity, "eq5d-5l", stream, 0.03)
         columns |= {f"{visit}_{name}": level.fill_null(9) for name, level in answers.items()}
         columns[f"{visit}_vas"] = (100 - 55 * severity - 25 * uniform(row, stream + 9)).round().cast(pl.Int64)
-    return pl.select(**columns)
+    return pl.select(values.alias(name) for name, values in columns.items())

@@ -146,3 +146,4 @@ def test_demo(cli):
     assert cli("demo").status == 0
     scored = hsuv.read("hsuv-demo/synthetic-scored.csv")
     assert scored["post_utility"].mean() > scored["pre_utility"].mean()
+    assert "A synthetic registry" in Path("hsuv-demo/report.html").read_text()

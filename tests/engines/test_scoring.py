@@ -1,5 +1,6 @@
 """Each behaviour of scoring, on every engine."""
 
+import itertools
 import random
 import warnings
 from decimal import Decimal
@@ -56,6 +57,15 @@ def test_a_level_never_carries_into_its_neighbour(engine, dtype):
     ]
     data = pl.DataFrame(rows, schema=EQ5D, orient="row").cast(dtype)
     assert engine.utilities(data, ENGLAND) == [None] * len(rows)
+
+
+@pytest.mark.engines([*SQL, "lazy", "relation", "spark", "expression"])
+@pytest.mark.parametrize("id", [UK_3L, ENGLAND])
+def test_of_all_small_numbers_only_the_states_score(engine, id):
+    rows = list(itertools.product(range(-1, 9), repeat=5))
+    found = engine.utilities(pl.DataFrame(rows, schema=EQ5D, orient="row"), id)
+    table = hsuv.value_set(id).frame.drop("state")
+    assert [(*row, value) for row, value in zip(rows, found, strict=True) if value is not None] == table.rows()
 
 
 @pytest.mark.engines(EAGER)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import shlex
 from argparse import Namespace
 from pathlib import Path
@@ -10,11 +11,11 @@ import hsuv
 from hsuv.cli import options as flags
 from hsuv.cli.display import say, table
 
-_VALUE_SET = "eq5d-5l-uk-2026"
+_VALUE_SET, _OTHER = "eq5d-5l-uk-2026", "eq5d-3l-uk-1997+crosswalk"
 
 
 def add(command: flags.Command) -> None:
-    parser = command("demo", "Make a synthetic registry and score it.")
+    parser = command("demo", "Make a synthetic registry, score it and write its report.")
     parser.add_argument("folder", nargs="?", default="hsuv-demo", metavar="DIR", help="default: hsuv-demo")
     parser.set_defaults(run=demo)
 
@@ -38,3 +39,7 @@ def demo(options: Namespace) -> None:
     _run("score", registry, "-v", _VALUE_SET, "--missing", "9", "-o", scored)
     first = hsuv.read(scored).head(5).select("patient", "^pre_(..|utility)$", "post_utility")
     print("\n" + table(first.columns, first.iter_rows()), flush=True)
+    if importlib.util.find_spec("matplotlib") is None:
+        return say('\nFor the report, install hsuv with its extra "charts".')
+    more = ["--provider", "provider", "--covariates", "age,sex", "--years", "0.5", "--title", "A synthetic registry"]
+    _run("report", registry, "-v", _VALUE_SET, "-v", _OTHER, "--missing", "9", *more, "-o", str(folder / "report.html"))

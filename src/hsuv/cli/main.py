@@ -14,12 +14,12 @@ from contextlib import suppress
 from typing import NoReturn
 
 import hsuv
-from hsuv.cli import catalogue, databases, demo, mappings, scoring
+from hsuv.cli import analyses, catalogue, databases, demo, mappings, scoring
 from hsuv.cli.display import say
 from hsuv.errors import HsuvError, HsuvWarning, UsageError, speaking
 from hsuv.storage import reason
 
-_COMMANDS = (scoring, catalogue, mappings, databases, demo)
+_COMMANDS = (scoring, catalogue, analyses, mappings, databases, demo)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -61,7 +61,7 @@ def main(arguments: Sequence[str] | None = None, *, own_process: bool = False) -
             _take_signals()
         with speaking("cli"), warnings.catch_warnings():
             warnings.simplefilter("default", HsuvWarning)
-            warnings.showwarning = lambda message, *_: say(f"warning: {message}")  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_: say(f"warning: {message}")
             status: int = options.run(options) or 0
         sys.stdout.flush()
         return status

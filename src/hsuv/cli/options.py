@@ -26,7 +26,7 @@ def split(values: str | Iterable[str] | None) -> list[str]:
 
 
 def pairs(flag: str, values: Iterable[str] | None) -> dict[str, str] | None:
-    found = {}
+    found: dict[str, str] = {}
     for item in split(values):
         key, equals, value = item.rpartition("=")
         if not equals:

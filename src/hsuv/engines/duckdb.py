@@ -68,7 +68,7 @@ def _named(expressions: Mapping[str, str]) -> str:
 
 
 def score(relation: Any, plan: Plan) -> Any:
-    query = sql_plan.Query(_Relation(relation), plan)
+    query = sql_plan.Query(_Relation(relation), plan, base_7=True)
     for stage in query.stages:
         relation = relation.project(f"*, {_named(stage)}")
     return relation.project(f"* EXCLUDE ({', '.join(itertools.chain(*query.stages))}), {_named(query.outputs())}")

@@ -24,6 +24,7 @@ from hsuv.responses import columns as response_columns
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding, Labels, Missing
 from hsuv.responses.columns import Columns
+from hsuv.responses.keys import Key
 
 
 def dsu_plan(
@@ -39,7 +40,7 @@ def dsu_plan(
     name: str,
 ) -> Plan:
     table = dsu_store.load(country, source)
-    keys = [AgeKey(age), SexKey.of(sex, sex_codes)]
+    keys: list[Key] = [AgeKey(age), SexKey.of(sex, sex_codes)]
     return plans.per_class(available, table.value_sets, keys, coding, columns=columns, name=name)
 
 
@@ -84,7 +85,7 @@ def map_dsu(
     if annotate:
         plans.require_new(origin, frames.names(data))
     scored = scoring.run(data, plan, strict=strict)
-    return _with_texts(scored, origin) if annotate else scored  # type: ignore[no-any-return]
+    return _with_texts(scored, origin) if annotate else scored
 
 
 def _with_texts(data: Any, texts: Mapping[str, str]) -> Any:

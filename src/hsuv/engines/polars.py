@@ -87,7 +87,7 @@ def with_workings(frame: pl.LazyFrame, plan: Plan) -> pl.LazyFrame:
         row = read_cells(task.responses, schema, plan.coding, [pl.col(name) for name in names])
         located[valid_column(number)] = decode.valid(row)
         located[position_column(number)] = decode.position(row, task.responses.instrument)
-        position = pl.when(valid_column(number)).then(position_column(number))
+        position: pl.Expr = pl.when(valid_column(number)).then(position_column(number))
         if plan.keys:
             located[offset_column(number)] = _offset(plan, task)
             position += pl.col(offset_column(number))

@@ -143,8 +143,9 @@ def run(data: Frame, plan: Plan, *, strict: bool, need_a_score: bool = True) -> 
     scored: Any
     if kind in ("lazy", "duckdb", "spark"):
         warnings = inspect(data, plan).judge(strict=True) if strict else []
-        is_lazy = isinstance(data, pl.LazyFrame)
-        scored = (polars_engine.score_lazy if is_lazy else engine(data).score)(data, plan)
+        scored = (
+            polars_engine.score_lazy(data, plan) if isinstance(data, pl.LazyFrame) else engine(data).score(data, plan)
+        )
     else:
         scorer = Scorer(plan, one_batch=True)
         added = scorer.score(frames.collect(data, plan.inputs))

@@ -14,8 +14,7 @@ from hsuv.engines.contents import FORMAT_VERSION, Contents, sql_files
 from hsuv.engines.sql_plan import numbers_text
 from hsuv.errors import UsageError, option, quoted
 
-_DUCKDB_CODE = ("derived", "cells", "scoring", "check", "transfer", "dsu", "qalys")
-_POSTGRES_CODE = ("derived", "cells", "scoring", "check", "transfer", "dsu")
+_CODE = ("derived", "cells", "scoring", "check", "transfer", "dsu", "qalys")
 
 
 def _header(how: str) -> str:
@@ -57,7 +56,7 @@ def duckdb_script(contents: Contents, *, temporary: bool) -> str:
     inserts = [
         _insert(name, rows, duckdb_engine.literal, duckdb_engine.doubles) for name, rows in _rows(contents).items()
     ]
-    body = "\n".join([sql_files("duckdb", "tables"), _stamp(), *inserts, sql_files("duckdb", *_DUCKDB_CODE)])
+    body = "\n".join([sql_files("duckdb", "tables"), _stamp(), *inserts, sql_files("duckdb", *_CODE)])
     return _header("duckdb my.duckdb < hsuv.sql") + (
         _temporary(body) if temporary else f"\nBEGIN;\n\n{body}\nCOMMIT;\n"
     )
@@ -79,7 +78,7 @@ def install_in_duckdb(connection: Any, contents: Contents, *, temporary: bool) -
             )
         finally:
             connection.unregister("hsuv_incoming")
-    run(sql_files("duckdb", *_DUCKDB_CODE))
+    run(sql_files("duckdb", *_CODE))
 
 
 def _postgres_text(text: str) -> str:
@@ -112,7 +111,7 @@ def postgres_script(contents: Contents, schema: str) -> str:
             sql_files("postgres", "tables"),
             _stamp(),
             *inserts,
-            sql_files("postgres", *_POSTGRES_CODE),
+            sql_files("postgres", *_CODE),
             "COMMIT;\n",
         ]
     )

@@ -24,7 +24,7 @@ Kind = Literal["integer", "float", "decimal", "text", "other"]
 
 def numbers_text(values: pl.Series) -> str:
     """Numbers with commas between, exact to the last bit."""
-    return str(values.cast(pl.String).str.join(",").item())
+    return str(values.cast(pl.String).fill_null("NULL").str.join(",").item())
 
 
 class Table(ABC):
@@ -74,6 +74,8 @@ class Query:
 
     table: Table
     plan: Plan
+    # Index plain EQ-5D levels in base 7, as hsuv_base_7 in sql/duckdb/scoring.sql does and explains.
+    base_7: bool = False
     stages: tuple[dict[str, str], dict[str, str]] = field(default_factory=lambda: ({}, {}))
     classes: list[str] = field(init=False)
     # For each task: the working columns of its cells' numbers, and of its row in the lookup table.
@@ -114,7 +116,15 @@ class Query:
     def level(self, number: str, count: int) -> str:
         return self.table.choose(number, decode.code_levels(count, self.plan.coding))
 
+    def _in_base_7(self, task: Task) -> bool:
+        coding, responses = self.plan.coding, task.responses
+        is_plain = coding.first_level == 1 and coding.is_plain(responses.instrument.levels[0])
+        return self.base_7 and is_plain and len(responses.columns) == 5 and not self.plan.keys
+
     def _position(self, task: Task, numbers: Sequence[str]) -> str:
+        if self._in_base_7(task):
+            total = " + ".join(f"{number} * {7**power}" for power, number in enumerate(reversed(numbers)))
+            return f"CASE WHEN ({' | '.join(numbers)}) >> 3 <> 0 THEN 0 ELSE {total} END"
         instrument, coding = task.responses.instrument, self.plan.coding
         refusals, terms, shift = [], [], 0
         if task.responses.is_profile:
@@ -168,8 +178,18 @@ class Query:
         parts: dict[str, list[str]] = defaultdict(list)
         for task, position in zip(self.plan.tasks, self.positions, strict=True):
             for name, sets in task.outputs.items():
-                parts[name].append(self._look_up(sets, self.part(task), position))
+                if self._in_base_7(task):
+                    parts[name].append(self.table.element(_spread_in_base_7(sets[0]), position))
+                else:
+                    parts[name].append(self._look_up(sets, self.part(task), position))
         return {name: f"coalesce({', '.join(each)})" for name, each in parts.items()}
+
+
+def _spread_in_base_7(value_set: ValueSet) -> pl.Series:
+    dimensions, states = reversed(value_set.instrument.dimensions), value_set.instrument.states
+    places = states.select(pl.sum_horizontal(pl.col(name).cast(pl.Int32) * 7**n for n, name in enumerate(dimensions)))
+    empty = pl.repeat(None, places.to_series()[-1] + 1, dtype=pl.Float64, eager=True)
+    return empty.scatter(places.to_series(), value_set.utilities)
 
 
 def pivot_parts(table: Table, pivot: Pivot) -> tuple[str, dict[str, str], dict[str, str]]:

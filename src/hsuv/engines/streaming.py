@@ -15,7 +15,7 @@ from hsuv.engines.batches import Scorer
 from hsuv.engines.plan import Plan
 from hsuv.errors import FileError
 from hsuv.files import writer
-from hsuv.files.inference import Typer, TypesChangedError
+from hsuv.files.inference import Typer, retrying
 from hsuv.files.source import LINE, Hints, Source, refusal
 from hsuv.frames import plain
 from hsuv.responses.findings import Findings
@@ -46,10 +46,14 @@ def _batches(source: Source, hints: Hints) -> Iterator[pl.DataFrame]:
         yield from source.batches()
         return
     batches, context, reader = source.hinted(hints), contextvars.copy_context(), ThreadPoolExecutor(1)
+
+    def advance() -> pl.DataFrame | None:
+        return context.run(lambda: next(batches, None))
+
     try:
-        coming = reader.submit(context.run, next, batches, None)
+        coming = reader.submit(advance)
         while (batch := coming.result()) is not None:
-            coming = reader.submit(context.run, next, batches, None)
+            coming = reader.submit(advance)
             yield batch
     finally:
         reader.shutdown(wait=False)  # After an error, this may run in the reader's own thread.
@@ -118,12 +122,8 @@ def score_file(
         return outcome[-1]
     about = _about(plan)
     labels = {**source.labels, **{name: ColumnLabels(f"Utility: {', '.join(ids)}") for name, ids in about.items()}}
-    try:
-        writer.write_batches(scored(), output, labels, {"format_version": 1, "columns": about})
-    except TypesChangedError:
-        assert typer is not None
-        typer.learn(source.batches())
-        writer.write_batches(scored(), output, labels, {"format_version": 1, "columns": about})
+    stamp = {"format_version": 1, "columns": about}
+    retrying(lambda: writer.write_batches(scored(), output, labels, stamp), typer, source.batches)
     return outcome[-1]
 
 

@@ -23,11 +23,12 @@ _CELLS_PER_BATCH = 4_000_000
 @contextmanager
 def reading(name: str, kind: str, *faults: type[BaseException]) -> Iterator[None]:
     """Turn a library's failure into ours."""
+    known = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, *faults)
     try:
         yield
     except pl.exceptions.DuplicateError as error:
         raise refusal(name, f"a column name is repeated ({reason(error)}). Rename one.") from error
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, *faults) as error:
+    except known as error:
         raise refusal(name, f"it is not a whole {kind} file ({reason(error)}). Export or copy it again.") from error
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -141,6 +141,16 @@ class Typer:
                 cells = cells.cast(dtype, strict=False)
             columns.append((cells.fill_nan(None) if dtype == pl.Float64 else cells).alias(name))
         return of_columns(columns)
+
+
+def retrying(work: Callable[[], None], typer: Typer | None, batches: Callable[[], Iterable[pl.DataFrame]]) -> None:
+    """Do work that converts batches. If the types change on the way, settle them on the whole file and start again."""
+    try:
+        work()
+    except TypesChangedError:
+        assert typer is not None
+        typer.learn(batches())
+        work()
 
 
 def typed(frame: pl.DataFrame, separator: str) -> pl.DataFrame:

@@ -7,14 +7,14 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import polars as pl
 
 from hsuv.errors import UsageError, option, warn
-from hsuv.files import columnar, delimited, encodings, excel, inference, rds, statistical
+from hsuv.files import columnar, delimited, encodings, excel, inference, rds, statistical, writer
 from hsuv.files.archives import Stream
 from hsuv.files.source import ReadOptions, Source, refusal
 from hsuv.responses.coding import Coding, normal
@@ -105,6 +105,33 @@ def collect(source: Source, names: list[str], coding: Coding | None = None, *, t
     return inference.typed(frame, source.separator) if source.separator and typed else frame
 
 
+def _every_label(source: Source) -> Coding:
+    """A coding under which every labelled column gives its labels."""
+    return Coding(text_labels={normal(text): 1 for known in source.labels.values() for text in known.values.values()})
+
+
+@contextmanager
+def as_lazy(source: Source, coding: Coding, *, labelled: Sequence[str] = ()) -> Iterator[pl.LazyFrame]:
+    """The file as a lazy frame, over a private Parquet copy. The `labelled` columns give their value labels."""
+    typer = inference.Typer(source.columns, source.separator) if source.separator else None
+    worded = [name for name in labelled if name in source.labels]
+
+    def batches() -> Iterator[pl.DataFrame]:
+        rows = 0
+        for batch in source.batches():
+            rows += len(batch)
+            honoured = source.honoured(batch, source.columns, coding)
+            honoured = honoured.with_columns(source.honoured(batch, worded, _every_label(source)).get_columns())
+            yield typer.convert(honoured) if typer else honoured
+        if not rows:
+            raise refusal(source.name, "it has a header and no rows. Check the export.")
+
+    with tempfile.TemporaryDirectory(prefix="hsuv-") as folder:
+        path = Path(folder) / "rows.parquet"
+        inference.retrying(lambda: writer.write_batches(batches(), path), typer, source.batches)
+        yield pl.scan_parquet(path, glob=False)
+
+
 def read(
     path: str | os.PathLike[str],
     *,
@@ -126,8 +153,7 @@ def read(
     User-defined missing values become null. docs/input.md lists the formats and the limits.
     """
     with open_source(path, ReadOptions(encoding, separator, sheet, table)) as source:
-        every = {normal(text): 1 for known in source.labels.values() for text in known.values.values()}
-        frame = collect(source, source.columns, Coding(text_labels=every) if value_labels else None)
+        frame = collect(source, source.columns, _every_label(source) if value_labels else None)
     for guess in source.guesses.values():
         warn(guess)
     return frame

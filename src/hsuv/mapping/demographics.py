@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -52,8 +53,9 @@ class AgeKey:
     known: None = None
 
     def _band(self, years: pl.Expr) -> pl.Expr:
-        band = pl.sum_horizontal((years >= edge).cast(pl.UInt8) for edge in self.breaks[1:-1])
-        return pl.when((years >= self.breaks[0]) & (years < self.breaks[-1])).then(band)
+        bands = pl.Series([bisect.bisect(self.breaks[1:-1], age) for age in range(OLDEST + 1)], dtype=pl.UInt8)
+        adult = (years >= self.breaks[0]) & (years < self.breaks[-1])
+        return pl.lit(bands).gather(pl.when(adult).then(years.cast(pl.UInt8, wrap_numerical=True)))
 
     def index(self, cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:
         if decode.is_number(dtype):
@@ -93,7 +95,7 @@ class SexKey:
     def of(cls, column: str, sex_codes: SexCodes) -> SexKey:
         if sex_codes is not None and not isinstance(sex_codes, Mapping):
             raise UsageError(f"Give each code its sex, as in {option('sex_codes', {'1': 'male', '2': 'female'})}.")
-        codes = {}
+        codes: dict[str, int] = {}
         for code, sex in (sex_codes or {}).items():
             if normal(code) in SEXES and normal(sex) not in SEXES:  # written the other way round
                 code, sex = sex, code

@@ -9,7 +9,7 @@ import polars as pl
 from hsuv.errors import UsageError, counted, option, quoted, warn
 from hsuv.mapping import dsu_store
 from hsuv.mapping.demographics import AgeKey, SexCodes, SexKey
-from hsuv.mapping.values import ROUNDING, as_numbers, as_series, is_single, shaped_like
+from hsuv.mapping.values import ROUNDING, aligned, as_numbers, as_series, first_column, shaped_like
 
 
 def map_dsu_mean(
@@ -25,12 +25,7 @@ def map_dsu_mean(
     if isinstance(bandwidth, bool) or not isinstance(bandwidth, int | float) or not 0 <= bandwidth < float("inf"):
         raise UsageError(f"{option('bandwidth')} must be a number, 0 or more, not {bandwidth!r}.")
     table = dsu_store.load(country, source)
-    given = [as_numbers(mean, "mean"), as_series(age, "age"), as_series(sex, "sex")]
-    lengths = {len(column) for column in given} - {1}
-    if len(lengths) > 1:
-        raise UsageError("mean, age and sex differ in length. Give each one value, or one per mean.")
-    size = lengths.pop() if lengths else 1
-    rows = pl.DataFrame([column if len(column) == size else column.new_from_index(0, size) for column in given])
+    rows = aligned([as_numbers(mean, "mean"), as_series(age, "age"), as_series(sex, "sex")])
     keys = (AgeKey("age"), SexKey.of("sex", sex_codes))
     band, male = (key.index(pl.col(key.column), rows.schema[key.column]) for key in keys)
     inside = pl.col("mean").is_between(table.own.sort()[0] - ROUNDING, 1)
@@ -52,8 +47,7 @@ def map_dsu_mean(
     )
     rows = rows.join(mapped.collect(), on=["mean", "group"], how="left", maintain_order="left")
     _report(rows.filter(pl.col("utility").is_null() & pl.col("mean").is_not_null()), keys)
-    shape = next((values for values in (mean, age, sex) if not is_single(values)), mean)
-    return shaped_like(shape, rows["utility"], f"{dsu_store.METHOD}, from a mean", table.scale)
+    return shaped_like(first_column(mean, age, sex), rows["utility"], f"{dsu_store.METHOD}, from a mean", table.scale)
 
 
 def _report(unmapped: pl.DataFrame, keys: tuple[AgeKey, SexKey]) -> None:

@@ -79,7 +79,7 @@ def by_id(name: str) -> ValueSet:
         return _shipped_crosswalk(stem, kind)
     near = shipped.near(stem)
     if plus:
-        near = [f"{id}+{kind}" for id in near if (kind := crosswalk.crosswalk_of(shipped.shipped(id)))]
+        near = [f"{id}+{fits}" for id in near if (fits := crosswalk.crosswalk_of(shipped.shipped(id)))]
     more = f" and {len(near) - 10} more" if len(near) > 10 else ""
     advice = f"Did you mean {', '.join(near[:10])}{more}? " if near else ""
     raise UnknownValueSetError(f"There is no value set {quoted(name)}. {advice}{_how_to_list()}")

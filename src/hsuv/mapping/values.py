@@ -55,6 +55,22 @@ def as_numbers(values: Any, name: str) -> pl.Series:
     return numbers
 
 
+def aligned(columns: list[pl.Series]) -> pl.DataFrame:
+    """The columns side by side, with any single value repeated."""
+    lengths = {len(column) for column in columns} - {1}
+    if len(lengths) > 1:
+        raise UsageError(
+            f"{', '.join(column.name for column in columns)} differ in length. Give each one value, or all as many."
+        )
+    size = lengths.pop() if lengths else 1
+    return pl.DataFrame([column if len(column) == size else column.new_from_index(0, size) for column in columns])
+
+
+def first_column(*arguments: Any) -> Any:
+    """The argument whose shape the result takes."""
+    return next((values for values in arguments if not is_single(values)), arguments[0])
+
+
 def shaped_like(values: Any, result: pl.Series, method: str, scale: str) -> Any:
     result = result.alias("utility")
     if is_single(values):

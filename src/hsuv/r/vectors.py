@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import ctypes
 import struct
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import polars as pl
 import pyarrow as pa
 
 from hsuv.errors import ColumnError, quoted
+from hsuv.frames import masked
 from hsuv.r.transport import Transport
 from hsuv.responses.coding import Coding
 from hsuv.responses.labelled import ColumnLabels
 
+_BLOCK = 2**18
 _NA_INTEGER = -(2**31)
 _NA_REAL = struct.unpack("<d", struct.pack("<Q", 0x7FF80000000007A2))[0]
 
@@ -30,9 +34,7 @@ def to_polars(name: str, vector: Mapping[str, Any], transport: Transport, coding
     )
     cells = pl.Series("cells", array)
     if vector["has_na"]:
-        known = cells.is_not_nan() if is_double else cells != _NA_INTEGER
-        validity = known.rechunk().to_arrow().buffers()[1]
-        cells = pl.Series("cells", pa.Array.from_buffers(array.type, len(array), [validity, array.buffers()[1]]))
+        cells = masked(cells, cells.is_not_nan() if is_double else cells != _NA_INTEGER)
     if kind in ("character", "factor"):
         levels = pl.Series(vector["levels"], dtype=pl.String)
         if kind == "factor":
@@ -74,10 +76,28 @@ def to_r(key: str, cells: pl.Series, transport: Transport) -> dict[str, Any]:
         vector |= {"kind": "factor" if isinstance(dtype, pl.Enum) else "character", "levels": levels.to_list()}
         cells = text.cast(pl.Enum(levels)).to_physical().cast(pl.Int32) + 1
     vector["storage"], width = ("double", 8) if cells.dtype == pl.Float64 else ("integer", 4)
-    room, start = transport.offer(key, vector["storage"], len(cells)), 0
-    for chunk in cells.get_chunks() if len(cells) else ():
-        array = chunk.fill_null(_NA_REAL if width == 8 else _NA_INTEGER).to_arrow()
-        size = len(array) * width
-        room[start : start + size] = memoryview(array.buffers()[1]).cast("B")[array.offset * width :][:size]
-        start += size
+    room = transport.offer(key, vector["storage"], len(cells))
+    if len(cells):
+        _copy(cells, room, width)
     return vector
+
+
+def _copy(cells: pl.Series, room: memoryview, width: int) -> None:
+    """In several threads for a large result, since most of the time goes in mapping R's fresh memory."""
+    target = ctypes.addressof(ctypes.c_char.from_buffer(room))
+
+    def copy(rows: range) -> None:
+        for start in rows:
+            part = cells.slice(start, _BLOCK).fill_null(_NA_REAL if width == 8 else _NA_INTEGER)
+            for chunk in part.get_chunks():
+                array = chunk.to_arrow()
+                source = array.buffers()[1].address + array.offset * width
+                ctypes.memmove(target + start * width, source, len(array) * width)
+                start += len(array)
+
+    blocks, threads = range(0, len(cells), _BLOCK), min(pl.thread_pool_size(), 4)
+    if len(blocks) < 2 * threads:
+        return copy(blocks)
+    with ThreadPoolExecutor(threads) as pool:
+        share = -(-len(blocks) // threads)
+        list(pool.map(copy, (blocks[first : first + share] for first in range(0, len(blocks), share))))

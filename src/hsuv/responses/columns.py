@@ -28,6 +28,11 @@ class Responses:
     def is_profile(self) -> bool:
         return len(self.columns) == 1
 
+    @property
+    def visit(self) -> str:
+        """What the columns' names hold beside the dimension."""
+        return " ".join(part for part in (self.prefix.strip(" _.-:("), self.suffix.strip(" _.-:()")) if part)
+
     def label(self, name: str) -> str:
         """`name` in the place of the dimension: `T1_Mobility` gives `T1_utility`."""
         before = "_" if self.prefix[-1:].isalnum() else ""

@@ -149,9 +149,13 @@ def valid(row: Sequence[Cell]) -> pl.Expr:
     return pl.all_horizontal(cell.valid for cell in row)
 
 
+def position_type(instrument: Instrument) -> type[pl.DataType]:
+    return pl.UInt16 if instrument.size < 2**15 else pl.UInt32
+
+
 def position(row: Sequence[Cell], instrument: Instrument) -> pl.Expr:
     """The row of the lookup table, for a valid row. The narrow arithmetic wraps round on any other."""
-    narrow = pl.UInt16 if instrument.size < 2**15 else pl.UInt32
+    narrow = position_type(instrument)
     pairs = list(zip(row, instrument.strides, strict=True))
     total = reduce(operator.add, (cell.number.cast(narrow, wrap_numerical=True) * stride for cell, stride in pairs))
     return total - sum((1 + cell.shift) * stride for cell, stride in pairs)

@@ -74,7 +74,9 @@ class Findings:
         ]
         return pl.concat([self.cells.frame(), pl.DataFrame(whole, schema=SCHEMA, orient="row")])
 
-    def judge(self, *, strict: bool, need_a_score: bool = True) -> list[str]:
+    def judge(
+        self, *, strict: bool, need_a_score: bool = True, consequence: str = "Some rows have no utility."
+    ) -> list[str]:
         """Raise if the job must stop. Otherwise return the warnings."""
         cells = self.cells.frame()
         stop = self.stop(cells, need_a_score=need_a_score)
@@ -82,7 +84,7 @@ class Findings:
             stop = f"{option('strict', True)} refuses these data. {self.describe(cells)}"
         if stop:
             raise ResponseError(stop, self.problems())
-        warnings = [f"Some rows have no utility. {self.describe(cells)}"] if len(cells) else []
+        warnings = [f"{consequence} {self.describe(cells)}"] if len(cells) else []
         for tally in self.tallies:
             if tally.looks_like_3l:
                 warnings.append(

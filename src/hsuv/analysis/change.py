@@ -1,0 +1,165 @@
+"""Change between two visits."""
+
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+import polars as pl
+
+from hsuv.analysis import moments, pairs
+from hsuv.analysis.pairs import VISITS, looked_up
+from hsuv.analysis.rows import Counted, Pairing, Study, instrument_of
+from hsuv.catalogue.instruments import Instrument
+from hsuv.mapping import resolve
+from hsuv.mapping.resolve import ValueSetLike
+
+CLASSES = ("improved", "worse", "mixed", "same", "no problems")
+_TOTALS = pl.col("n", "w").sum()
+
+
+def levels_at(visit: str, instrument: Instrument) -> list[pl.Expr]:
+    return [looked_up(instrument.states[name], pl.col(visit)) for name in instrument.dimensions]
+
+
+def pareto_class(instrument: Instrument) -> pl.Expr:
+    """The index in CLASSES, from the rows of the lookup table in `before` and `after`."""
+    # Each state as one number with four bits per dimension. With the top bit of each set, one
+    # subtraction compares all dimensions at once: that bit survives where the level is not lower.
+    places = [16**index for index in range(len(instrument.dimensions))]
+    packed = instrument.states.select(
+        pl.sum_horizontal(
+            pl.col(name).cast(pl.UInt32) * place for name, place in zip(instrument.dimensions, places, strict=True)
+        )
+    ).to_series()
+    tops = pl.lit(8 * sum(places), pl.UInt32)
+    before, after = (looked_up(packed, pl.col(visit)) for visit in VISITS)
+    better, worse = ((((a | tops) - b) & tops) != tops for a, b in ((after, before), (before, after)))
+    code = better.cast(pl.UInt8) + worse.cast(pl.UInt8) * 2 + (pl.col("before") == 0).cast(pl.UInt8) * 4
+    return pl.lit(pl.Series([3, 0, 1, 2, 4, 0, 1, 2], dtype=pl.UInt8)).gather(code)
+
+
+def _class_name() -> pl.Expr:
+    return pl.lit(pl.Series(CLASSES)).gather("class").alias("change")
+
+
+def pareto_change(data: Any, instrument: Any, **options: Unpack[Pairing]) -> pl.DataFrame:
+    """The Paretian classification: `change` (improved, worse, mixed, same, no problems), `n` and `share`.
+
+    In wide data, `before` and `after` are each the level columns or a column of profiles; they are
+    found if their names say pre and post. In long data, pass `id` and `time`, and `before` and
+    `after` are two of the times. The other options are those of `describe_levels`.
+
+    >>> visits = pl.DataFrame({"a": [22222, 11111], "b": [11222, 11111]})
+    >>> pareto_change(visits, "eq5d-3l", before="a", after="b")["n"].to_list()
+    [1, 0, 0, 0, 1]
+    """
+    system = instrument_of(instrument)
+    counted = pairs.of_states(Study.of(data, options, Pairing), system).split({"class": pareto_class(system)})
+    table = counted.each_group(pl.DataFrame({"class": range(len(CLASSES))}, {"class": pl.UInt8}), counted.table)
+    return counted.finish(counted.with_share(table).with_columns(_class_name()), "change", "n", "share")
+
+
+def _transitions(data: Any, system: Instrument, options: Pairing) -> tuple[Counted, pl.DataFrame]:
+    study = Study.of(data, options, Pairing)
+    paired, parts = pairs.of_states(study, system), []
+    # Three dimensions at a time: the pairs of their levels are few enough to count quickly.
+    for start in range(0, len(system.dimensions), 3):
+        chosen = list(zip(system.dimensions, system.levels, strict=True))[start : start + 3]
+        digits = [pl.col(name).cast(pl.UInt32) * 64**place for place, (name, _) in enumerate(chosen)]
+        codes = system.states.select(pl.sum_horizontal(digits)).to_series()
+        key = looked_up(codes * 8, pl.col("before")) + looked_up(codes, pl.col("after"))
+        counted = paired.split({"key": key}, quiet=start > 0)
+        for place, (name, top) in enumerate(chosen):
+            pair = pl.col("key") // 64**place
+            levels = {"before": (pair // 8 % 8).cast(pl.Int8), "after": (pair % 8).cast(pl.Int8)}
+            every = pl.DataFrame(
+                [(a, b) for a in range(1, top + 1) for b in range(1, top + 1)],
+                dict.fromkeys(VISITS, pl.Int8),
+                orient="row",
+            )
+            table = counted.each_group(every, counted.table.group_by(*study.groups, **levels).agg(_TOTALS))
+            parts.append(counted.with_share(table).with_columns(dimension=pl.lit(name)))
+    return counted, pl.concat(parts)
+
+
+def transitions(data: Any, instrument: Any, **options: Unpack[Pairing]) -> pl.DataFrame:
+    """For each `dimension`, how many moved from each level `before` to each level `after`: `n` and `share`."""
+    counted, table = _transitions(data, instrument_of(instrument), options)
+    return counted.finish(table, "dimension", *VISITS, "n", "share")
+
+
+def probability_of_superiority(data: Any, instrument: Any, **options: Unpack[Pairing]) -> pl.DataFrame:
+    """For each `dimension`, the share who improved plus half the share who stayed: `superiority`."""
+    counted, table = _transitions(data, instrument_of(instrument), options)
+    gain = pl.col("before") - pl.col("after")
+    table = table.group_by(*counted.study.groups, "dimension", maintain_order=True).agg(
+        pl.col("n").sum(),
+        improved=pl.col("n").filter(gain > 0).sum(),
+        same=pl.col("n").filter(gain == 0).sum(),
+        worse=pl.col("n").filter(gain < 0).sum(),
+        superiority=moments.mean((gain.sign() + 1) / 2),
+    )
+    return counted.finish(table, "dimension", "n", "improved", "same", "worse", "superiority")
+
+
+def mean_change(
+    data: Any,
+    value_set: ValueSetLike = None,
+    *,
+    column: str = "utility",
+    level: float = 0.95,
+    **options: Unpack[Pairing],
+) -> pl.DataFrame:
+    """The mean utility `before` and `after`, and the mean `change` with its interval, among complete pairs.
+
+    `effect_size` divides the change by the standard deviation before, and `response_mean` by that
+    of the change. With no value set, `before` and `after` name columns of utilities, or in long
+    data `column` does.
+    """
+    study = Study.of(data, options, Pairing)
+    x, d = pl.col("x"), pl.col("y") - pl.col("x")
+    w = pl.col("w") if study.weights else pl.lit(1.0)
+    sums = {"x": x, "xx": x * x, "d": d, "dd": d * d}
+    if study.weights:
+        sums = {name: w * value for name, value in sums.items()} | {"wd": w * w * d, "wdd": w * w * d * d}
+    counted = pairs.of_utilities(study, value_set, column).split({}, *(v.sum().alias(k) for k, v in sums.items()))
+    table = counted.table if study.weights else counted.table.with_columns(wd="d", wdd="dd")
+    total, correction = pl.col("w"), pl.when(pl.col("n") > 1).then(pl.col("n") / (pl.col("n") - 1))
+    before, change = pl.col("x") / total, pl.col("d") / total
+
+    def root(variance: pl.Expr) -> pl.Expr:
+        # Rounding can leave a trace where all values are equal.
+        return (pl.when(variance > 1e-14).then(variance).otherwise(0.0) * correction).sqrt()
+
+    def standardised(spread: pl.Expr) -> pl.Expr:
+        return pl.when(spread > 0).then(change / spread)
+
+    spread = root(pl.col("dd") / total - change**2)
+    table = table.with_columns(
+        before=before,
+        after=before + change,
+        change=change,
+        sd=spread,
+        se=root((pl.col("wdd") - 2 * change * pl.col("wd")) / pl.col("w2") + change**2) * pl.col("w2").sqrt() / total,
+        effect_size=standardised(root(pl.col("xx") / total - before**2)),
+        response_mean=standardised(spread),
+    ).fill_nan(None)
+    names = ("n", "before", "after", "change", "sd", "se", "lower", "upper", "effect_size", "response_mean")
+    return counted.finish(moments.with_interval(table, "change", level), *names)
+
+
+def profile_grid(data: Any, value_set: ValueSetLike, **options: Unpack[Pairing]) -> pl.DataFrame:
+    """The health profile grid: each pair of states, with their ranks on the value set (1 is best) and its `change`."""
+    chosen = resolve.value_set(value_set)
+    system = chosen.instrument
+    counted = pairs.of_states(Study.of(data, options, Pairing), system).split(
+        {visit: pl.col(visit) for visit in VISITS}
+    )
+    ranks = chosen.utilities.rank("ordinal", descending=True).cast(pl.Int32)
+    table = counted.table.with_columns(
+        pareto_class(system).alias("class"),
+        *(looked_up(ranks, pl.col(visit)).alias(f"rank_{visit}") for visit in VISITS),
+        *(looked_up(system.states["state"], pl.col(visit)).alias(visit) for visit in VISITS),
+    )
+    table = counted.with_share(table).with_columns(_class_name()).sort("rank_before", "rank_after")
+    return counted.finish(table, *VISITS, "rank_before", "rank_after", "change", "n", "share")

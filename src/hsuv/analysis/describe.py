@@ -1,0 +1,255 @@
+"""Describing responses at one time, or at each time if the data hold several sets of columns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, Unpack
+
+import polars as pl
+
+from hsuv.analysis import moments
+from hsuv.analysis.rows import (
+    INCOMPLETE,
+    Counted,
+    Grouping,
+    Reading,
+    Study,
+    instrument_of,
+    located,
+    no_utility,
+    number,
+)
+from hsuv.catalogue.instruments import Instrument
+from hsuv.errors import DataError, UsageError, option
+from hsuv.mapping import resolve
+from hsuv.mapping.resolve import ValueSetLike
+from hsuv.responses import columns as response_columns
+from hsuv.responses.coding import Missing, declared_codes
+
+# From the counts by state to a result and the names of its columns.
+Summary = Callable[[Counted], tuple[pl.DataFrame, str]]
+_TOTALS = pl.col("n", "w").sum()
+
+
+def by_state(data: Any, instrument: Instrument, options: Mapping[str, Any], summary: Summary) -> pl.DataFrame:
+    """Count the complete responses by state, and summarise them. The table has `position`, `state` and the levels."""
+    study = Study.of(data, options, Reading)
+    found = response_columns.find(study.names, instrument, study.columns)
+    results, doubtful, usable = [], [], False
+    for responses in found:
+        rows = study.scan(responses.columns)
+        schema = rows.collect_schema()
+        rows = rows.select(**study.kept(schema), position=located(responses, schema, study.coding))
+        counted = study.split(rows, {}, ["position"])
+        doubtful += [responses] * (counted.table["position"] > instrument.size).any()
+        counted = counted.without(pl.col("position") >= instrument.size, INCOMPLETE)
+        table = counted.table.sort("position")
+        usable |= len(table) > 0
+        counted = Counted(study, table.hstack(instrument.states[table["position"]]), counted.left_out)
+        results.append((counted, responses.visit if len(found) > 1 else None))
+    if doubtful:
+        study.require_trust(found)
+    if not usable:
+        raise DataError("No row has a complete set of valid responses.")
+    return pl.concat(
+        counted.finish(table, *names.split(), visit=visit)
+        for counted, visit in results
+        for table, names in [summary(counted)]
+    )
+
+
+def _by_level(counted: Counted, instrument: Instrument) -> pl.DataFrame:
+    groups = counted.study.groups
+    long = counted.table.unpivot(
+        instrument.dimensions, index=[*groups, "n", "w"], variable_name="dimension", value_name="level"
+    )
+    keys = [
+        (name, level)
+        for name, top in zip(instrument.dimensions, instrument.levels, strict=True)
+        for level in range(1, top + 1)
+    ]
+    every = pl.DataFrame(keys, {"dimension": pl.String, "level": pl.Int8}, orient="row")
+    return counted.with_share(
+        counted.each_group(every, long.group_by(*groups, "dimension", "level").agg(_TOTALS)), "dimension"
+    )
+
+
+def describe_levels(data: Any, instrument: Any, **options: Unpack[Reading]) -> pl.DataFrame:
+    """How many report each level of each dimension, among complete responses: `dimension`, `level`, `n`, `share`.
+
+    Like every analysis, it takes `by` (columns to group by), `weights` (survey weights) and the
+    options of `score` that describe the responses. `n` counts rows, and shares and means are
+    weighted. `left_out` and `left_out_why` account for each group's other rows.
+
+    >>> describe_levels(pl.DataFrame({"profile": [11111, 21111, None]}), "eq5d-3l").row(1)
+    ('mo', 2, 1, 0.5, 1, 'incomplete or invalid responses: 1')
+    """
+    system = instrument_of(instrument)
+    return by_state(data, system, options, lambda counted: (_by_level(counted, system), "dimension level n share"))
+
+
+def _commonest_first(counted: Counted) -> pl.DataFrame:
+    table = counted.with_share(counted.table.sort("w", descending=True, maintain_order=True))
+    return table.with_columns(cumulative_share=counted.within(pl.col("share").cum_sum()))
+
+
+def describe_profiles(data: Any, instrument: Any, *, top: int | None = 10, **options: Unpack[Reading]) -> pl.DataFrame:
+    """The `top` commonest profiles, or all for None: `state`, `n`, `share`, `cumulative_share`."""
+    if top is not None and (not isinstance(top, int) or top < 1):
+        raise UsageError(f"{option('top')} must be a whole number from 1, not {top!r}.")
+
+    def summary(counted: Counted) -> tuple[pl.DataFrame, str]:
+        table = _commonest_first(counted)
+        return table.filter(
+            counted.within(pl.int_range(pl.len())) < (top or len(table))
+        ), "state n share cumulative_share"
+
+    return by_state(data, instrument_of(instrument), options, summary)
+
+
+def _distribution(name: str, score: pl.Expr, order: pl.Expr) -> Summary:
+    def summary(counted: Counted) -> tuple[pl.DataFrame, str]:
+        table = counted.table.group_by(*counted.study.groups, score.alias(name)).agg(_TOTALS, order=order.first())
+        return counted.with_share(table.sort("order", name)), f"{name} n share"
+
+    return summary
+
+
+def level_sum(levels: list[pl.Expr]) -> pl.Expr:
+    return pl.sum_horizontal(levels).cast(pl.Int32)
+
+
+def level_frequency(levels: list[pl.Expr], top: int) -> pl.Expr:
+    counts = [pl.sum_horizontal(each == level for each in levels) for level in range(1, top + 1)]
+    return pl.concat_str(counts)
+
+
+def level_sum_scores(data: Any, instrument: Any, **options: Unpack[Reading]) -> pl.DataFrame:
+    """The distribution of the sum of the levels: `level_sum`, `n`, `share`."""
+    system = instrument_of(instrument)
+    total = level_sum(list(map(pl.col, system.dimensions)))
+    return by_state(data, system, options, _distribution("level_sum", total, total))
+
+
+def level_frequency_scores(data: Any, instrument: Any, **options: Unpack[Reading]) -> pl.DataFrame:
+    """The distribution of `level_frequency`: how many dimensions are at level 1, 2 and so on. 11223 scores "221"."""
+    system = instrument_of(instrument)
+    levels = list(map(pl.col, system.dimensions))
+    summary = _distribution("level_frequency", level_frequency(levels, max(system.levels)), level_sum(levels))
+    return by_state(data, system, options, summary)
+
+
+def shannon(data: Any, instrument: Any, **options: Unpack[Reading]) -> pl.DataFrame:
+    """Shannon's H' in bits (`h`), its maximum, and the evenness J' (`j`), for each dimension and for the profile."""
+    system = instrument_of(instrument)
+    sizes = dict(zip(system.dimensions, system.levels, strict=True)) | {"profile": system.size}
+
+    def summary(counted: Counted) -> tuple[pl.DataFrame, str]:
+        keys, share = [*counted.study.groups, "dimension"], pl.col("share")
+        profiles = counted.with_share(counted.table).with_columns(dimension=pl.lit("profile"))
+        shares = pl.concat(each.select(*keys, "n", "share") for each in (_by_level(counted, system), profiles))
+        table = shares.group_by(keys, maintain_order=True).agg(
+            pl.col("n").sum(), h=0.0 - (share * share.log(2)).filter(share > 0).sum()
+        )
+        table = table.with_columns(h_max=pl.col("dimension").replace_strict(sizes).log(2))
+        return table.with_columns(j=pl.col("h") / pl.col("h_max")), "dimension n h h_max j"
+
+    return by_state(data, system, options, summary)
+
+
+def _curve(counted: Counted) -> pl.DataFrame:
+    rank = counted.within(pl.int_range(1, pl.len() + 1) / pl.len())
+    return _commonest_first(counted).with_columns(share_of_rows="cumulative_share", share_of_profiles=rank)
+
+
+def density_curve(data: Any, instrument: Any, **options: Unpack[Reading]) -> pl.DataFrame:
+    """The health state density curve: with the commonest profiles first, `share_of_rows` and `share_of_profiles`."""
+    names = "state n share_of_rows share_of_profiles"
+    return by_state(data, instrument_of(instrument), options, lambda counted: (_curve(counted), names))
+
+
+def density_index(data: Any, instrument: Any, **options: Unpack[Reading]) -> pl.DataFrame:
+    """Twice the area under the density curve: 1 if all the observed `profiles` are equally common, and less if not."""
+
+    def summary(counted: Counted) -> tuple[pl.DataFrame, str]:
+        height = pl.col("share_of_profiles")
+        index = (pl.col("share") * (height + height.shift(fill_value=0))).sum()
+        table = counted.per_group(
+            _curve(counted), pl.col("n").sum(), profiles=pl.len().cast(pl.Int64), density_index=index
+        )
+        return table, "n profiles density_index"
+
+    return by_state(data, instrument_of(instrument), options, summary)
+
+
+def _of_values(counted: Counted, table: pl.DataFrame, level: float, **shares: pl.Expr) -> tuple[pl.DataFrame, str]:
+    value = pl.col("value")
+    summary = counted.per_group(
+        table.sort("value"),
+        pl.col("n").sum(),
+        mean=moments.mean(value),
+        sd=moments.sd(value),
+        se=moments.se(value),
+        minimum=value.min(),
+        **{name: moments.quantile(value, share) for name, share in (("q1", 0.25), ("median", 0.5), ("q3", 0.75))},
+        maximum=value.max(),
+        **{name: moments.mean(applies) for name, applies in shares.items()},
+    )
+    names = "n mean sd se lower upper minimum q1 median q3 maximum"
+    return moments.with_interval(summary, "mean", level), " ".join([names, *shares])
+
+
+def _of_column(
+    study: Study, column: str, reasons: Mapping[str, pl.Expr], level: float, **shares: pl.Expr
+) -> pl.DataFrame:
+    rows = study.scan([column])
+    schema = rows.collect_schema()
+    counted = study.split(rows.select(**study.kept(schema), value=number(column, schema)), {}, ["value"])
+    for why, applies in reasons.items():
+        counted = counted.without(applies, why)
+    table, names = _of_values(counted, counted.table, level, **shares)
+    return counted.finish(table, *names.split())
+
+
+def describe_utility(
+    data: Any,
+    value_set: ValueSetLike = None,
+    *,
+    column: str = "utility",
+    level: float = 0.95,
+    **options: Unpack[Reading],
+) -> pl.DataFrame:
+    """The mean utility with its interval, the spread, and the shares at `full_health` and `below_zero`.
+
+    With a value set it scores the responses, and full health is the state with no problem. Without
+    one it reads `column`, and full health is a utility of 1.
+
+    >>> describe_utility(pl.DataFrame({"utility": [1, 0.5, -0.3]}, strict=False))["median"].item()
+    0.5
+    """
+    value = pl.col("value")
+    if value_set is None:
+        reasons = {"missing utility": value.is_null(), "not a utility": no_utility(value)}
+        return _of_column(
+            Study.of(data, options, Grouping), column, reasons, level, full_health=value >= 1, below_zero=value < 0
+        )
+    chosen = resolve.value_set(value_set)
+
+    def summary(counted: Counted) -> tuple[pl.DataFrame, str]:
+        table = counted.table.with_columns(value=chosen.utilities.gather(counted.table["position"]))
+        return _of_values(counted, table, level, full_health=pl.col("position") == 0, below_zero=value < 0)
+
+    return by_state(data, chosen.instrument, options, summary)
+
+
+def describe_vas(
+    data: Any, column: str = "vas", *, missing: Missing = None, level: float = 0.95, **options: Unpack[Grouping]
+) -> pl.DataFrame:
+    """The mean EQ VAS with its interval, and the spread. Values outside 0 to 100, such as 999, are left out."""
+    value = pl.col("value")
+    codes = pl.Series([str(code) for code in declared_codes(missing)], dtype=pl.String).cast(pl.Float64, strict=False)
+    reasons = {
+        "missing VAS": value.is_null() | value.is_in(codes.drop_nulls().implode()),
+        "outside 0 to 100": ~value.is_between(0, 100),
+    }
+    return _of_column(Study.of(data, options, Grouping), column, reasons, level)

@@ -1,0 +1,41 @@
+"""Means, their intervals and quantiles, from a table of distinct values with `n`, `w` and `w2`."""
+
+from __future__ import annotations
+
+import polars as pl
+
+from hsuv import stats
+from hsuv.analysis.rows import confidence
+
+_N, _W = pl.col("n").sum(), pl.col("w").sum()
+_CORRECTION = pl.when(_N > 1).then(_N / (_N - 1))
+
+
+def mean(value: pl.Expr) -> pl.Expr:
+    return ((pl.col("w") * value).sum() / _W).fill_nan(None)
+
+
+def sd(value: pl.Expr) -> pl.Expr:
+    return (mean((value - mean(value)) ** 2) * _CORRECTION).sqrt()
+
+
+def se(value: pl.Expr) -> pl.Expr:
+    """The linearised standard error under survey weights, which is sd / sqrt(n) without them."""
+    return (((pl.col("w2") * (value - mean(value)) ** 2).sum() * _CORRECTION).sqrt() / _W).fill_nan(None)
+
+
+def quantile(value: pl.Expr, share: float) -> pl.Expr:
+    """For sorted values: R's type 7, with weights scaled to sum to the number of rows."""
+    reach, place = pl.col("w").cum_sum() * _N / _W, (_N - 1) * share
+    low, high = (
+        value.filter(reach > (place.floor() + step).clip(upper_bound=_N - 1) + 1e-7).first() for step in (0, 1)
+    )
+    return low + (high - low) * (place - place.floor())
+
+
+def with_interval(table: pl.DataFrame, estimate: str, level: float) -> pl.DataFrame:
+    """Add `lower` and `upper`, by Student's t on `se` and `n`."""
+    sizes = [n for n in table["n"].unique() if n > 1]
+    critical = {n: stats.t_critical(confidence(level), n - 1) for n in sizes}
+    margin = pl.col("se") * pl.col("n").replace_strict(critical, default=None, return_dtype=pl.Float64)
+    return table.with_columns(lower=pl.col(estimate) - margin, upper=pl.col(estimate) + margin)

@@ -1,0 +1,109 @@
+"""Providers' health gain, adjusted for the mix of their patients."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from statistics import NormalDist
+from typing import Any, Unpack
+
+import polars as pl
+
+from hsuv.analysis import pairs, regression
+from hsuv.analysis.pairs import Pairs
+from hsuv.analysis.rows import Pairing, Study, number
+from hsuv.errors import UsageError, option
+from hsuv.mapping.resolve import ValueSetLike
+
+LIMITS = {"95": NormalDist().inv_cdf(0.975), "998": NormalDist().inv_cdf(0.999)}
+
+
+def _predicted(paired: Pairs, terms: list[pl.Expr], reasons: dict[str, pl.Expr]) -> pl.LazyFrame:
+    """Add `p`, the fit of the utility after on the utility before and the terms, within each group."""
+    groups = paired.study.groups
+    columns = {f"t{n}": term for n, term in enumerate([pl.lit(1.0), pl.col("x"), *terms])}
+    rows = paired.rows.with_columns(**columns)
+    sums = regression.cross_products([*columns, "y"], pl.lit(1.0))
+    table = replace(paired, rows=rows).split({}, *sums, reasons=reasons, quiet=True).table
+    fits = [regression.solve(row, len(columns))[0] for row in table.iter_rows(named=True)]
+    model = table.with_columns(pl.Series(f"b{n}", [fit[n] for fit in fits], pl.Float64) for n in range(len(columns)))
+    model = model.select(*groups, r"^b\d+$").lazy()
+    rows = (
+        rows.join(model, on=groups, how="left", nulls_equal=True)
+        if groups
+        else rows.join(model if fits else model.clear(1), how="cross")
+    )
+    return rows.with_columns(p=pl.sum_horizontal(pl.col(f"t{n}") * pl.col(f"b{n}") for n in range(len(columns))))
+
+
+def provider_gain(
+    data: Any,
+    value_set: ValueSetLike = None,
+    *,
+    provider: str = "provider",
+    predicted: str | None = None,
+    covariates: Sequence[str] | str | None = None,
+    column: str = "utility",
+    **options: Unpack[Pairing],
+) -> pl.DataFrame:
+    """Each provider's case-mix adjusted gain, with funnel limits at 95% and 99.8%.
+
+    The case mix comes from `predicted`, your column of expected utilities after; or else from a
+    regression of the utility after on the utility before and the `covariates`. `adjusted_after` is
+    the national mean, plus the provider's mean residual, less the national mean residual. The limits
+    lie round the national gain, by the residuals' standard deviation. Each `by` group is a nation of
+    its own. The pairs are given as for `mean_change`.
+    """
+    study = Study.of(data, options, Pairing)
+    if study.weights or (predicted is not None and covariates is not None):
+        raise UsageError(f"Providers take {option('predicted')} or {option('covariates')}, not both, and no weights.")
+    names = {f"c{n}": name for n, name in enumerate([covariates] if isinstance(covariates, str) else covariates or ())}
+    extras = {"provider": provider, **names} | ({"p": predicted} if predicted else {})
+    paired = pairs.of_utilities(study, value_set, column, extras)
+    reasons = {"no provider": pl.col("provider").is_null()}
+    if predicted:
+        rows = paired.rows.with_columns(p=number("p", paired.rows.collect_schema()))
+        reasons["no predicted score"] = ~pl.col("p").is_between(-3, 2).fill_null(False)
+    else:
+        terms, reasons["missing covariate"] = regression.covariate_terms(paired.rows, names)
+        rows = _predicted(paired, terms, reasons)
+    residual = pl.col("y") - pl.col("p")
+    sums = (pl.col("x", "y").sum(), residual.sum().alias("r"), (residual**2).sum().alias("rr"))
+    counted = replace(paired, rows=rows).split({"provider": pl.col("provider")}, *sums, reasons=reasons)
+
+    n, everyone = pl.col("n"), counted.within(pl.col("n").sum())
+    x, y, r, rr = (counted.within(pl.col(name).sum()) / everyone for name in ("x", "y", "r", "rr"))
+    se = ((rr - r**2).clip(0) * everyone / (everyone - 1) / n).sqrt().fill_nan(None)
+    excess = pl.col("r") / n - r
+    table = counted.table.sort("provider").with_columns(
+        before=pl.col("x") / n,
+        after=pl.col("y") / n,
+        gain=(pl.col("y") - pl.col("x")) / n,
+        adjusted_after=y + excess,
+        adjusted_gain=y - x + excess,
+        national_gain=y - x,
+        **{
+            f"{side}_{name}": y - x + sign * z * se
+            for name, z in LIMITS.items()
+            for side, sign in (("lower", -1), ("upper", 1))
+        },
+        outlier=pl.coalesce(
+            pl.when(sign * excess > LIMITS[name] * se + 1e-12).then(pl.lit(f"{side} {text}"))
+            for name, text in (("998", "99.8%"), ("95", "95%"))
+            for side, sign in (("below", -1), ("above", 1))
+        ),
+    )
+    limits = [f"{side}_{name}" for name in LIMITS for side in ("lower", "upper")]
+    return counted.finish(
+        table,
+        "provider",
+        "n",
+        "before",
+        "after",
+        "gain",
+        "adjusted_after",
+        "adjusted_gain",
+        "national_gain",
+        *limits,
+        "outlier",
+    )

@@ -1,0 +1,230 @@
+"""What every analysis shares: groups, weights, and the account of the rows left out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, TypedDict
+
+import polars as pl
+
+from hsuv import frames
+from hsuv.catalogue.instruments import Instrument, find_instrument
+from hsuv.catalogue.tables import decimal_numbers
+from hsuv.engines import polars as engine
+from hsuv.engines import scoring
+from hsuv.engines.plan import Plan, Task
+from hsuv.errors import ColumnError, DataError, UsageError, listed, option, quoted, require_columns, warn
+from hsuv.mapping import resolve
+from hsuv.responses import decode
+from hsuv.responses.coding import Coding, Labels, Missing
+from hsuv.responses.columns import Columns, Responses
+
+INCOMPLETE = "incomplete or invalid responses"
+NO_WEIGHT = "missing or negative weight"
+By = str | Sequence[str] | None
+
+
+class Grouping(TypedDict, total=False):
+    by: By
+    weights: str | None
+
+
+class Reading(Grouping, total=False):
+    columns: Columns | None
+    missing: Missing
+    first_level: int
+    labels: Labels
+
+
+class Pairing(Reading, total=False):
+    before: Any
+    after: Any
+    id: str | None
+    time: str | None
+
+
+@dataclass
+class Study:
+    """A user's data and options. In its frames the groups are `g0`, `g1`, ... and the weight is `w`."""
+
+    data: Any
+    by: By = None
+    weights: str | None = None
+    columns: Columns | None = None
+    missing: Missing = None
+    first_level: int = 1
+    labels: Labels = None
+    before: Any = None
+    after: Any = None
+    id: str | None = None
+    time: str | None = None
+    names: list[str] = field(init=False)
+
+    @classmethod
+    def of(cls, data: Any, options: Mapping[str, Any], allowed: type) -> Study:
+        known = [each.name for each in fields(cls) if each.name in allowed.__annotations__]
+        if unknown := [name for name in options if name not in known]:
+            raise UsageError(f"There is no option {quoted(unknown[0])} here. The shared ones are {listed(known, 20)}.")
+        return cls(data, **options)
+
+    def __post_init__(self) -> None:
+        self.names = frames.names(self.data)
+        require_columns(self.shared, self.names)
+
+    @property
+    def grouping(self) -> list[str]:
+        return [self.by] if isinstance(self.by, str) else list(dict.fromkeys(self.by or ()))
+
+    @property
+    def groups(self) -> list[str]:
+        return [f"g{number}" for number in range(len(self.grouping))]
+
+    @property
+    def shared(self) -> list[str]:
+        return [*self.grouping, *([self.weights] if self.weights else [])]
+
+    @property
+    def coding(self) -> Coding:
+        return Coding.of(self.missing, self.first_level, self.labels)
+
+    def scan(self, columns: Iterable[str]) -> pl.LazyFrame:
+        columns = list(columns)
+        require_columns(columns, self.names)
+        return frames.scan(self.data, [*self.shared, *columns])
+
+    def kept(self, schema: Mapping[str, pl.DataType]) -> dict[str, pl.Expr]:
+        """The groups and the weight, under their inner names."""
+        kept = dict(zip(self.groups, map(decode.column, self.grouping), strict=True))
+        return kept | ({"w": number(self.weights, schema)} if self.weights else {})
+
+    def counts(self) -> list[pl.Expr]:
+        """`n` rows, their weight `w`, and the sum of squared weights `w2`."""
+        if self.weights:
+            return [pl.len().alias("n"), pl.col("w").sum(), (pl.col("w") ** 2).sum().alias("w2")]
+        return [pl.len().alias("n")]
+
+    def split(
+        self,
+        rows: pl.LazyFrame,
+        reasons: Mapping[str, pl.Expr],
+        keys: Sequence[str],
+        *more: pl.Expr,
+        watch: str | None = None,
+    ) -> Counted:
+        """Aggregate by group and keys. A row is left out for the first of the reasons that applies to it."""
+        if self.weights:
+            reasons = {**reasons, NO_WEIGHT: ~(pl.col("w").is_finite() & (pl.col("w") >= 0)).fill_null(False)}
+        why = pl.lit(0, pl.UInt8)
+        for code, applies in reversed(list(enumerate(reasons.values(), start=1))):
+            why = pl.when(applies).then(pl.lit(code, pl.UInt8)).otherwise(why)
+        if watch:
+            more = (*more, pl.col(watch).any())
+        table = rows.group_by(*self.groups, *keys, why=why).agg(*self.counts(), *more).collect()
+        table = table.with_columns(pl.col("n").cast(pl.Int64))
+        if not self.weights:
+            table = table.with_columns(w=pl.col("n").cast(pl.Float64), w2=pl.col("n").cast(pl.Float64))
+        text = pl.lit(pl.Series(["", *reasons])).gather("why")
+        left_out = table.filter(pl.col("why") > 0).group_by(*self.groups, "why").agg(pl.col("n").sum()).sort("why")
+        return Counted(
+            self, table.filter(why=0).drop("why"), left_out.with_columns(why=text), bool(watch and table[watch].any())
+        )
+
+    def require_trust(self, responses: Sequence[Responses]) -> None:
+        """Some cell is no level: stop or warn, as scoring would."""
+        findings = scoring.inspect(self.data, Plan([Task(each) for each in responses], self.coding))
+        for message in findings.judge(strict=False, consequence="Some rows were left out."):
+            warn(message)
+
+
+@dataclass(frozen=True)
+class Counted:
+    study: Study
+    table: pl.DataFrame
+    left_out: pl.DataFrame  # the groups, `why` and `n`
+    alarm: bool = False  # whether the watched column was true in any row
+
+    def without(self, applies: pl.Expr, why: str) -> Counted:
+        """Leave out more rows, by a test on the keys. That is cheaper than testing each row."""
+        dropped = self.per_group(self.table.filter(applies), pl.lit(why).alias("why"), pl.col("n").sum())
+        left_out = pl.concat([self.left_out, dropped.filter(pl.col("n") > 0)])
+        return Counted(self.study, self.table.filter(~applies.fill_null(False)), left_out)
+
+    def within(self, expression: pl.Expr, *more: str) -> pl.Expr:
+        """An expression evaluated within each group."""
+        keys = [*self.study.groups, *more]
+        return expression.over(keys) if keys else expression
+
+    def per_group(self, table: pl.DataFrame, *aggregates: pl.Expr, **named: pl.Expr) -> pl.DataFrame:
+        if self.study.groups:
+            return table.group_by(self.study.groups, maintain_order=True).agg(*aggregates, **named)
+        return table.select(*aggregates, **named)
+
+    def each_group(self, keys: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
+        """`table` with a row for every one of the keys in every group, at `n` = 0 where it had none."""
+        groups = self.study.groups
+        every = self.table.select(groups).unique().join(keys, how="cross", maintain_order="right") if groups else keys
+        whole = every.join(table, on=every.columns, how="left", nulls_equal=True, maintain_order="left")
+        return whole.with_columns(pl.col("n", "w").fill_null(0))
+
+    def with_share(self, table: pl.DataFrame, *more: str) -> pl.DataFrame:
+        return table.with_columns(share=(pl.col("w") / self.within(pl.col("w").sum(), *more)).fill_nan(None))
+
+    def finish(self, result: pl.DataFrame, *columns: str, visit: str | None = None) -> pl.DataFrame:
+        """The groups under their own names, the columns, and then `left_out` and `left_out_why`."""
+        groups = self.study.groups
+        if self.table.is_empty() and visit is None:
+            raise DataError(f"No row can be used ({self._account()['left_out_why'].first() or 'there are none'}).")
+        result, account = result.select(*groups, *columns), self._account()
+        if groups:
+            result = result.join(account, on=groups, how="full", coalesce=True, nulls_equal=True, maintain_order="left")
+            result = result.sort(groups, nulls_last=True, maintain_order=True)
+        else:
+            result = (result if len(result) else result.clear(1)).join(account, how="cross", maintain_order="left")
+        result = result.with_columns(pl.selectors.by_name("left_out", "n", require_all=False).fill_null(0))
+        if visit is not None:
+            result = result.insert_column(len(groups), pl.lit(visit).alias("visit"))
+        return renamed(result, dict(zip(groups, self.study.grouping, strict=True)))
+
+    def _account(self) -> pl.DataFrame:
+        text = pl.format("{}: {}", "why", "n").str.join("; ")
+        account = self.per_group(self.left_out, left_out=pl.col("n").sum(), left_out_why=text)
+        return account.with_columns(pl.col("left_out_why").replace("", None))
+
+
+def renamed(result: pl.DataFrame, names: Mapping[str, str]) -> pl.DataFrame:
+    columns = [names.get(name, name) for name in result.columns]
+    if twice := [name for name in columns if columns.count(name) > 1]:
+        raise ColumnError(f"The result has a column {quoted(twice[0])} of its own. Rename yours, to group by it.")
+    return frames.of_columns(column.alias(name) for column, name in zip(result, columns, strict=True))
+
+
+def number(name: str, schema: Mapping[str, pl.DataType]) -> pl.Expr:
+    decode.require_readable(name, schema[name])
+    if schema[name].is_temporal() or schema[name] == pl.Boolean:
+        raise ColumnError(f"Column {quoted(name)} has the type {schema[name]}, where numbers are needed.")
+    return decimal_numbers(decode.column(name), schema[name])
+
+
+def no_utility(value: pl.Expr) -> pl.Expr:
+    """No published value set goes below -2 or above 1, so a value far outside is a code, such as 9 or -99."""
+    return ~value.is_between(-3, 1.1).fill_null(False)
+
+
+def instrument_of(subject: Any) -> Instrument:
+    """Analyses of the levels take an instrument, or any value set of it."""
+    return find_instrument(subject) or resolve.value_set(subject).instrument
+
+
+def located(responses: Responses, schema: Mapping[str, pl.DataType], coding: Coding) -> pl.Expr:
+    """The row of the lookup table; `size` for a row with an empty cell, and one more for a row in doubt."""
+    cells, instrument = engine.read_cells(responses, schema, coding), responses.instrument
+    valid, position = decode.valid(cells), decode.position(cells, instrument)
+    narrow = decode.position_type(instrument)
+    return pl.when(valid).then(position).otherwise(valid.is_not_null().cast(narrow) + instrument.size)
+
+
+def confidence(level: float) -> float:
+    if isinstance(level, bool) or not isinstance(level, int | float) or not 0 < level < 1:
+        raise UsageError(f"{option('level')} must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return level

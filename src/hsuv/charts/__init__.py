@@ -1,0 +1,1 @@
+"""Charts, drawn with Matplotlib, which loads only when one is asked for."""

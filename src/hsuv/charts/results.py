@@ -1,0 +1,247 @@
+"""The chart of each analysis, chosen by the columns of its result. A null is drawn as nothing."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+import polars as pl
+
+from hsuv import frames
+from hsuv.charts import canvas
+from hsuv.charts.canvas import BLUE, GREY, ORANGE, as_percent
+from hsuv.errors import UsageError
+
+Draw = Callable[[Any, pl.DataFrame], None]
+
+
+def _numbers(column: pl.Series) -> list[float]:
+    return column.cast(pl.Float64).fill_null(float("nan")).to_list()
+
+
+def _labels(column: pl.Series) -> list[str]:
+    return [str(value)[:40] for value in column]
+
+
+def _bars(label: str, value: str, name: str, *, line: float | None = None) -> Draw:
+    def draw(axes: Any, table: pl.DataFrame) -> None:
+        axes.barh(range(len(table)), _numbers(table[value]), tick_label=_labels(table[label]), color=BLUE)
+        axes.set(xlabel=name, ylim=(len(table) - 0.4, -0.6))
+        if value == "share":
+            as_percent(axes.xaxis)
+        if line is not None:
+            axes.axvline(line, color=GREY, linestyle="--")
+
+    return draw
+
+
+def _columns(label: str, name: str) -> Draw:
+    def draw(axes: Any, table: pl.DataFrame) -> None:
+        places = table[label].cast(pl.Float64)
+        axes.bar(
+            places,
+            _numbers(table["share"]),
+            width=0.85 * (places.sort().diff().sort(nulls_last=True)[0] or 1),
+            color=BLUE,
+        )
+        axes.set(xlabel=name)
+        as_percent(axes.yaxis)
+
+    return draw
+
+
+def _levels(axes: Any, table: pl.DataFrame) -> None:
+    import matplotlib
+
+    names, levels = table["dimension"].unique(maintain_order=True).to_list(), table["level"].unique().sort()
+    reached = dict.fromkeys(names, 0.0)
+    for place, level in enumerate(levels):
+        shares = dict(table.filter(level=level).select("dimension", pl.col("share").fill_null(0)).iter_rows())
+        widths = [shares.get(name, 0.0) for name in names]
+        colour = matplotlib.colormaps["Blues"](0.25 + 0.75 * place / max(len(levels) - 1, 1))
+        axes.barh(names, widths, left=list(reached.values()), color=colour, label=f"level {level}")
+        reached = {name: reached[name] + width for name, width in zip(names, widths, strict=True)}
+    axes.set(xlim=(0, 1), ylim=(len(names) - 0.4, -0.6))
+    axes.legend(
+        ncols=len(levels),
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.12),
+        columnspacing=0.8,
+        handlelength=1,
+        handletextpad=0.4,
+    )
+    as_percent(axes.xaxis)
+
+
+def _intervals(estimate: str, name: str, *, zero: bool = False) -> Draw:
+    def draw(axes: Any, table: pl.DataFrame) -> None:
+        places = range(len(table))
+        axes.hlines(places, _numbers(table["lower"]), _numbers(table["upper"]), color=BLUE)
+        axes.plot(_numbers(table[estimate]), places, "o", color=BLUE)
+        axes.set_yticks(places, _labels(table["label"]))
+        axes.set(xlabel=name, ylim=(len(table) - 0.4, -0.6))
+        if zero:
+            axes.axvline(0, color=GREY, linestyle="--")
+
+    return draw
+
+
+def _density(axes: Any, table: pl.DataFrame) -> None:
+    axes.plot([0, 1], [0, 1], color=GREY, linestyle="--")
+    axes.plot([0, *_numbers(table["share_of_rows"])], [0, *_numbers(table["share_of_profiles"])], color=BLUE)
+    axes.set(xlabel="share of people", ylabel="share of profiles")
+
+
+def _matrix(axes: Any, table: pl.DataFrame) -> None:
+    before, after = (table[name].unique(maintain_order=True).to_list() for name in ("before", "after"))
+    cells = {(a, b): share for a, b, share in table.select("before", "after", "share").iter_rows()}
+    shares = [[float("nan") if cells.get((a, b)) is None else cells[a, b] for b in after] for a in before]
+    top = max(filter(None, cells.values()), default=1)
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=top, aspect="auto")
+    for (a, b), share in cells.items():
+        colour = "white" if (share or 0) > top * 0.6 else "black"
+        text = "*" if share is None else f"{share:.0%}"
+        axes.text(after.index(b), before.index(a), text, ha="center", va="center", fontsize=7, color=colour)
+    axes.set_xticks(range(len(after)), list(map(str, after)))
+    axes.set_yticks(range(len(before)), list(map(str, before)))
+    axes.set(xlabel="after", ylabel="before")
+
+
+def _grid(axes: Any, table: pl.DataFrame) -> None:
+    largest = table["n"].sort()[-1]
+    for (change,), part in table.group_by("change", maintain_order=True):
+        axes.scatter(
+            part["rank_after"],
+            part["rank_before"],
+            s=4 + 150 * part["n"] / largest,
+            alpha=0.5,
+            label=change,
+            linewidths=0,
+        )
+    axes.axline((1, 1), slope=1, color=GREY, linestyle="--")
+    axes.set(xlabel="rank after (1 is best)", ylabel="rank before")
+    axes.legend()
+
+
+def _funnel(axes: Any, table: pl.DataFrame) -> None:
+    table = table.sort("n")
+    axes.plot(table["n"], table["national_gain"], color=GREY)
+    for name, text, style in (("95", "95% limits", ":"), ("998", "99.8% limits", "--")):
+        for side in ("lower", "upper"):
+            axes.plot(
+                table["n"],
+                _numbers(table[f"{side}_{name}"]),
+                style,
+                color=GREY,
+                label=text if side == "lower" else None,
+            )
+    colours = [ORANGE if "99.8" in (flag or "") else BLUE for flag in table["outlier"]]
+    axes.scatter(table["n"], table["adjusted_gain"], s=12, c=colours, alpha=0.8, linewidths=0, zorder=3)
+    axes.set(xlabel="people", ylabel="adjusted gain")
+    axes.legend()
+
+
+def _histogram(axes: Any, table: pl.DataFrame) -> None:
+    axes.hist(table["qalys"].drop_nulls(), bins=30, color=BLUE)
+    axes.set(xlabel="QALYs", ylabel="people")
+
+
+def _lines(series: str, x: str, y: str, names: tuple[str, str]) -> Draw:
+    def draw(axes: Any, table: pl.DataFrame) -> None:
+        for (label,), part in table.group_by(series, maintain_order=True):
+            axes.plot(_numbers(part[x]), _numbers(part[y]), label=str(label))
+        axes.set(xlabel=names[0], ylabel=names[1])
+        axes.legend()
+
+    return draw
+
+
+def _shortfall(axes: Any, table: pl.DataFrame) -> None:
+    places = range(len(table))
+    axes.barh(
+        places, _numbers(table["qalys"]), tick_label=[f"age {age}" for age in table["age"]], label="with the condition"
+    )
+    axes.barh(places, _numbers(table["absolute"]), left=_numbers(table["qalys"]), label="shortfall")
+    axes.set(xlabel="QALYs")
+    axes.legend()
+
+
+def _ranges(axes: Any, table: pl.DataFrame) -> None:
+    _intervals("median", "utility: range and median", zero=True)(
+        axes, table.with_columns(lower="minimum", upper="maximum")
+    )
+
+
+# A column that only this result has; the result's first own column; the drawing. The columns before
+# that first one are groups, with a panel each, or, if the drawing is of `label`, a line each.
+_CHARTS: tuple[tuple[str, str, Draw], ...] = (
+    ("adjusted_gain", "provider", _funnel),
+    ("rank_before", "before", _grid),
+    ("superiority", "dimension", _bars("dimension", "superiority", "probability of superiority", line=0.5)),
+    ("h_max", "dimension", _bars("dimension", "j", "Shannon's evenness J'")),
+    ("share_of_rows", "state", _density),
+    ("cumulative_share", "state", _bars("state", "share", "share of people")),
+    ("level_sum", "level_sum", _columns("level_sum", "level sum score")),
+    ("level_frequency", "level_frequency", _bars("level_frequency", "share", "share of people")),
+    ("level", "dimension", _levels),
+    ("effect_size", "label n", _intervals("change", "mean change", zero=True)),
+    ("unadjusted", "label reference", _intervals("difference", "adjusted difference in QALYs", zero=True)),
+    ("pearson", "label difference", _intervals("difference", "difference, with 95% limits of agreement", zero=True)),
+    ("dimension_order", "label instrument", _ranges),
+    ("density_index", "label n", _bars("label", "density_index", "health state density index")),
+    ("measure", "value_set", lambda axes, t: _intervals("estimate", "")(axes, t.with_columns(label="value_set"))),
+    ("median", "label n", _intervals("mean", "mean, with its interval")),
+    ("bridged", "", _histogram),
+    ("qale", "", _lines("sex", "age", "qale", ("age", "QALYs to come"))),
+    ("proportional", "", _shortfall),
+    ("states", "", _lines("value_set", "utility", "share", ("utility", "share of states"))),
+    ("change", "change", _bars("change", "share", "share of people")),
+    ("after", "before", _matrix),
+    ("utility", "utility", _columns("utility", "utility")),
+)
+
+
+def _label(values: tuple[Any, ...]) -> str:
+    return ", ".join("(none)" if value is None else str(value) for value in values)
+
+
+def chart(result: Any, path: str | os.PathLike[str] | None = None) -> Any:
+    """The chart of any analysis's result, as a Matplotlib figure. A `path` saves it as PNG, SVG or PDF.
+
+    Small counts are drawn as they are: only `report` suppresses them.
+    """
+    table = frames.collect(result)
+    own = [entry for entry in _CHARTS if entry[0] in table.columns and entry[1].split(" ")[-1] in ("", *table.columns)]
+    if not own or ("share" not in table.columns and own[0][0] in ("level", "change", "after", "utility")):
+        raise UsageError("There is no chart for this frame. Pass the result of an analysis, such as pareto_change.")
+    _, first, draw = own[0]
+    groups = table.columns[: table.columns.index(first.split()[-1])] if first else []
+    keys = frames.collect(table, groups).rows() if groups else [()] * len(table)
+    table = table.with_columns(label=pl.Series([_label(key) for key in keys], dtype=pl.String))
+    if first.startswith("label"):
+        parts, height = [("", table)], 1.1 + 0.3 * len(table)
+    else:
+        table = table.filter(pl.col(first).is_not_null()) if first else table
+        parts = [(part["label"][0], part) for part in table.partition_by("label")]
+        height = (
+            3.6
+            if draw in (_funnel, _grid)
+            else max([2.6, *(0.17 * len(p) for _, p in parts if first == "level_frequency")])
+        )
+    with canvas.styled():
+        small = draw is _matrix and len(parts) > 1
+        figure, axes = canvas.panels(
+            [title for title, _ in parts],
+            height=2.3 if small else height,
+            width=2.8 if small else 4.2,
+            across=3 if small else 2,
+        )
+        for each, (_, part) in zip(axes, parts, strict=True):
+            draw(each, part)
+        if first in ("utility", "level_sum"):  # Distributions are compared by eye.
+            for each in axes[1:]:
+                each.sharex(axes[0])
+                each.sharey(axes[0])
+            axes[0].autoscale()
+    return canvas.save(figure, path)

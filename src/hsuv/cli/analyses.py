@@ -1,0 +1,177 @@
+"""`hsuv report`, `hsuv table` and `hsuv qalys`."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import hsuv
+from hsuv.cli import options as flags
+from hsuv.cli.display import say
+from hsuv.errors import UsageError, counted
+
+_AT_ONE_TIME = (
+    *("describe_levels", "describe_profiles", "describe_utility", "describe_vas", "level_sum_scores"),
+    *("level_frequency_scores", "shannon", "density_curve", "density_index"),
+)
+_PAIRED = (
+    *("pareto_change", "transitions", "probability_of_superiority", "mean_change", "profile_grid"),
+    *("provider_gain", "value_set_sensitivity"),
+)
+
+
+def add(command: flags.Command) -> None:
+    parser = command("report", "Write a registry's report as one HTML page, with small counts suppressed.")
+    _add_shared(parser, "the page (default: report.html)")
+    parser.add_argument("--title")
+    parser.add_argument("--threshold", type=int, default=10, metavar="N", help="suppress counts below N (default: 10)")
+    parser.add_argument("--age", metavar="COL", help="with --sex, adds the population norm")
+    parser.add_argument("--sex", metavar="COL")
+    parser.add_argument(
+        "--provider-only", action="append", metavar="COL=VALUE", help="compare providers on these people"
+    )
+    parser.set_defaults(run=report, output="report.html")
+
+    parser = command("table", "Print one analysis as a table. Small counts are not suppressed.")
+    names = [name.replace("_", "-") for name in (*_AT_ONE_TIME, *_PAIRED)]
+    parser.add_argument("analysis", choices=names, metavar="ANALYSIS", help=", ".join(names))
+    _add_shared(parser, "default: CSV to standard output")
+    parser.add_argument("--chart", metavar="FILE", help="also draw it, as .png, .svg or .pdf")
+    parser.set_defaults(run=table)
+
+    parser = command("qalys", "Give each person's QALYs, from a scored file with a row per visit.")
+    parser.add_argument("file", metavar="FILE")
+    for name, default in (("id", "id"), ("time", "years"), ("utility", "utility")):
+        parser.add_argument(f"--{name}", default=default, metavar="COL", help=f"default: {default}")
+    parser.add_argument(
+        "--unit", default="years", choices=("years", "months", "weeks", "days"), help="of numeric times"
+    )
+    parser.add_argument("--start", metavar="COL|TIME", help="when the clock starts (default: the first visit)")
+    parser.add_argument("--horizon", type=float, metavar="YEARS")
+    parser.add_argument("--death", metavar="COL", help="the time of death")
+    parser.add_argument("--before-death", default="linear", choices=("linear", "hold"))
+    parser.add_argument("--discount", type=float, default=0.0, metavar="RATE", help="such as 0.035")
+    parser.add_argument("--missing-visit", choices=("exclude", "interpolate", "carry_forward"))
+    parser.add_argument("--max-gap", type=float, metavar="YEARS", help="a longer gap counts as a missing visit")
+    parser.add_argument("--by", action="append", metavar="COLS", help="columns to keep, such as the arm")
+    flags.add_output(parser, "default: CSV to standard output")
+    flags.add_file(parser)
+    parser.set_defaults(run=qalys)
+
+
+def _add_shared(parser: ArgumentParser, output: str) -> None:
+    parser.add_argument("file", metavar="FILE")
+    flags.add_value_sets(parser, "a value set's id or file; repeat to compare several")
+    flags.add_output(parser, output)
+    parser.add_argument("--by", action="append", metavar="COLS", help="the columns to group by")
+    parser.add_argument("--weights", metavar="COL", help="survey weights")
+    parser.add_argument("--vas", metavar="COLS", help="the EQ VAS column of each set of responses")
+    group = parser.add_argument_group("two visits (found if their names say pre and post)")
+    group.add_argument("--before", metavar="VISIT", help="its columns, their prefix, or a value of --time")
+    group.add_argument("--after", metavar="VISIT")
+    group.add_argument("--id", metavar="COL", help="in long data, the person")
+    group.add_argument("--time", metavar="COL", help="in long data, the visit")
+    group.add_argument("--years", type=float, help="between the visits, for QALYs")
+    group = parser.add_argument_group("providers")
+    group.add_argument("--provider", metavar="COL")
+    group.add_argument("--predicted", metavar="COL", help="the expected utility after")
+    group.add_argument("--covariates", action="append", metavar="COLS", help="or these, for a regression")
+    flags.add_coding(parser)
+    flags.add_file(parser)
+
+
+@contextmanager
+def _data(options: Namespace, coding: dict[str, Any]) -> Iterator[Any]:
+    from hsuv.files.reader import as_lazy
+    from hsuv.responses.coding import Coding
+
+    flags.protect(options, options.file, *(getattr(options, "value_sets", None) or ()))
+    named = [name for flag in ("by", "provider", "sex") for name in flags.split(getattr(options, flag, None))]
+    with flags.opened(options.file, options) as source, as_lazy(source, Coding.of(**coding), labelled=named) as rows:
+        yield rows
+
+
+def _given(options: Namespace, available: list[str]) -> dict[str, Any]:
+    """The flags that were used, as the functions take them."""
+
+    def visit(text: str | None) -> Any:
+        return text if options.time or "," not in (text or "") else flags.columns(text, available)
+
+    given = {name: getattr(options, name) for name in ("weights", "id", "time", "years", "provider", "predicted")}
+    given |= {name: flags.split(getattr(options, name)) for name in ("by", "covariates", "vas")}
+    given |= {
+        "before": visit(options.before),
+        "after": visit(options.after),
+        "columns": flags.columns(options.columns, available),
+    }
+    given |= {name: value for name, value in flags.coding(options).items() if (name, value) != ("first_level", 1)}
+    return {name: value for name, value in given.items() if value not in (None, [])}
+
+
+def report(options: Namespace) -> None:
+    from hsuv.mapping import resolve
+
+    sets = resolve.several(options.value_sets)
+    if not options.output.lower().endswith((".html", ".htm")):
+        raise UsageError("The report is a web page: name an output that ends in .html.")
+    with _data(options, flags.coding(options)) as data:
+        hsuv.report(
+            data,
+            sets,
+            options.output,
+            title=options.title,
+            threshold=options.threshold,
+            age=options.age,
+            sex=options.sex,
+            provider_only=flags.pairs("--provider-only", options.provider_only),
+            **_given(options, data.collect_schema().names()),
+        )
+    say(f"Wrote {options.output}")
+
+
+def table(options: Namespace) -> None:
+    name, sets = options.analysis.replace("-", "_"), options.value_sets or []
+    with _data(options, flags.coding(options)) as data:
+        given = _given(options, data.collect_schema().names())
+        if name == "describe_vas":
+            subject = given.pop("vas", ["vas"])[0]
+        elif name == "value_set_sensitivity":
+            subject = sets
+        elif len(sets) > 1:
+            raise UsageError("This analysis takes one value set. For several, use value-set-sensitivity.")
+        else:
+            subject = sets[0] if sets else None
+        result = getattr(hsuv, name)(data, subject, **given)
+    if options.chart:
+        hsuv.chart(result, options.chart)
+    flags.emit(result, options.output)
+
+
+def qalys(options: Namespace) -> None:
+    names = (
+        "id",
+        "time",
+        "utility",
+        "unit",
+        "horizon",
+        "death",
+        "before_death",
+        "discount",
+        "missing_visit",
+        "max_gap",
+    )
+    with _data(options, {}) as data:
+        start = options.start
+        if (
+            start is not None
+            and start not in data.collect_schema()
+            and start.replace(".", "", 1).lstrip("-").isdecimal()
+        ):
+            start = float(start)
+        result = hsuv.qalys(
+            data, start=start, by=flags.split(options.by), **{name: getattr(options, name) for name in names}
+        )
+    flags.emit(result, options.output)
+    say(f"{counted(result['qalys'].count(), 'person')} with QALYs, {result['qalys'].null_count():,} without.")
