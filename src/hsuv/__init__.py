@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from hsuv import r as r
+    from hsuv import valuation as valuation
     from hsuv._api import *  # noqa: F403
 
 # Each name is imported on first use, so `import hsuv` and `hsuv --help` cost next to nothing.
@@ -35,9 +37,10 @@ _MODULES = {
     "analysis.choice": "value_set_sensitivity value_set_agreement value_set_distribution",
     "charts.results": "chart",
     "reporting.page": "report",
+    "engines.attributes": "single_attribute_utilities",
     "engines.install": "register sql export",
 }
-_SUBPACKAGES = ("r",)
+_SUBPACKAGES = ("r", "valuation")
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
 __all__ = sorted(_HOMES)
 

@@ -19,6 +19,7 @@ from hsuv.analysis.providers import provider_gain
 from hsuv.analysis.qalys import qalys
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.charts.results import chart
+from hsuv.engines.attributes import single_attribute_utilities
 from hsuv.engines.install import export, register, sql
 from hsuv.engines.long import from_long
 from hsuv.engines.mappings import map_dsu, transfer
@@ -89,6 +90,7 @@ __all__ = [
     "report",
     "score",
     "shannon",
+    "single_attribute_utilities",
     "sql",
     "transfer",
     "transitions",

@@ -145,6 +145,11 @@ def collect(data: Any, columns: Sequence[str] | None = None) -> pl.DataFrame:
     return scan(data, columns).collect()
 
 
+def in_memory(data: Any) -> Any:
+    """The frame itself, or its rows as a Polars frame if it is a query."""
+    return collect(data) if kind(data) in ("lazy", "duckdb") else data
+
+
 def batches(data: Any, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
     if kind(data) in ("lazy", "duckdb"):
         yield from scan(data, columns).collect_batches(chunk_size=BATCH_ROWS)

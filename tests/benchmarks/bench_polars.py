@@ -29,7 +29,6 @@ def run(folder):
         rounds=5,
         same=utilities,
     )
-    del frame
     print(f"{ROWS:,} rows: {ROWS / times['score'] / 1e6:.0f} million a second")
     faster("score against a five-column Polars join", times["score"], times["join"], 2)
     faster("score against a pandas merge", times["score"], times["merge"], 7)

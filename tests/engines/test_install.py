@@ -123,7 +123,8 @@ def test_the_script_runs_in_a_real_client_and_again(tmp_path, dsu):
     query = (
         f"SELECT hsuv_utility('{ENGLAND}', mine(profile)), hsuv_hui3('{CANADA}', 2, 1, 1, 1, 1, 1, 1, 1), "
         "round(hsuv_us_to_uk(0.8), 5), round(hsuv_map_dsu('uk', 'eq5d-5l', 1, 2, 3, 4, 5, 30, 'female'), 3), "
-        f"(SELECT count(*) FROM hsuv_value_sets), (SELECT count FROM hsuv_check('t', '{UK_3L}', columns := ['profile']) LIMIT 1) FROM t"
+        f"(SELECT count(*) FROM hsuv_value_sets), (SELECT count FROM hsuv_check('t', '{UK_3L}', "
+        "columns := ['profile']) LIMIT 1) FROM t"
     )
     assert shell(database, query) == ["0.247,0.97258,0.73102,0.067,213,1"]
 

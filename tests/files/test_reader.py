@@ -251,7 +251,7 @@ def test_an_excel_workbook(tmp_path):
     assert scored.select("id", "utility").rows() == [("007", 0.247), ("12", 0.922)]
     book.copy_worksheet(sheet)
     book.save(tmp_path / "data.xlsx")
-    with pytest.raises(hsuv.FileError, match='sheets "Data", "Data Copy". Choose one'):
+    with pytest.raises(hsuv.FileError, match=r'sheets "Data", "Data Copy"\. Choose one'):
         hsuv.read(tmp_path / "data.xlsx")
     assert hsuv.read(tmp_path / "data.xlsx", sheet=3).equals(hsuv.read(tmp_path / "data.xlsx", sheet="Data"))
 

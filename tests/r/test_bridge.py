@@ -67,7 +67,8 @@ hsuv.r.expose()
 print(*robjects.r('''
     set <- hsuv_value_set("eq5d-3l-uk-1997")
     scored <- hsuv_score(data.frame(profile = factor(c(11112, NA))), set)
-    c(scored$utility[1], is.na(scored$utility[2]), set$value(33333), tryCatch(hsuv_utility("x", 1), hsuv_error = function(e) 7))
+    caught <- tryCatch(hsuv_utility("x", 1), hsuv_error = function(e) 7)
+    c(scored$utility[1], is.na(scored$utility[2]), set$value(33333), caught)
 '''))
 """
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

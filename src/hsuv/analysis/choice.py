@@ -109,7 +109,8 @@ def value_set_agreement(value_sets: Iterable[ValueSetLike]) -> pl.DataFrame:
     sets = resolve.several(value_sets)
     if len(sets) < 2 or len({each.instrument for each in sets}) > 1:
         raise UsageError(
-            f"Agreement needs two or more sets of one instrument, not {listed(s.id for s in sets)}. A crosswalk id may serve."
+            f"Agreement needs two or more sets of one instrument, not {listed(s.id for s in sets)}. "
+            "A crosswalk id may serve."
         )
     gap = pl.col("a") - pl.col("b")
     return pl.concat(

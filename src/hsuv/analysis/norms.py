@@ -31,7 +31,8 @@ def _table(source: Any, column: str, sex_codes: SexCodes, what: str) -> pl.DataF
     table = raw.select(male=male, low=low, high=high + 1, value=number(column, raw.schema)).with_row_index("row", 1)
     if len(wrong := table.filter(pl.any_horizontal(pl.all().is_null()))) or table.is_empty():
         raise DataError(
-            f"Row {wrong['row'].first() or 1} of the {what} lacks an age, a sex (a word or a declared code) or its {quoted(column)}."
+            f"Row {min(wrong['row'], default=1)} of the {what} lacks an age, "
+            f"a sex (a word or a declared code) or its {quoted(column)}."
         )
     table = table.sort("male", "low")
     if len(wrong := table.filter((pl.col("low") < pl.col("high").shift()).over("male"))):
@@ -69,7 +70,8 @@ def _shaped(people: pl.DataFrame, result: pl.Series, like: Any, method: str, sca
     given = people.select(pl.all_horizontal(pl.exclude("male").is_not_null())).to_series()
     if lost := int((given & result.is_null()).sum()):
         warn(
-            f"{counted(lost, 'value')} gave null: the age is outside the norms (the equation is for {_ADULT} and over), "
+            f"{counted(lost, 'value')} gave null: "
+            f"the age is outside the norms (the equation is for {_ADULT} and over), "
             f"or the sex is not female, male or declared in {option('sex_codes')}."
         )
     return shaped_like(like, result, method, scale)

@@ -100,7 +100,8 @@ def _times(study: Study, time: str) -> list[list[str]]:
         given = list(in_order(present) or given)
     if None in given or str(given[0]) == str(given[1]):
         raise UsageError(
-            f"Say which of the times in {quoted(time)} is {option('before')} and which {option('after')}: {listed(present)}."
+            f"Say which of the times in {quoted(time)} is {option('before')} and which {option('after')}: "
+            f"{listed(present)}."
         )
     texts = [[text for text in present if text.removesuffix(".0") == str(each).removesuffix(".0")] for each in given]
     for each, found in zip(given, texts, strict=True):

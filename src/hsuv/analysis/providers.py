@@ -26,8 +26,8 @@ def _predicted(paired: Pairs, terms: list[pl.Expr], reasons: dict[str, pl.Expr])
     sums = regression.cross_products([*columns, "y"], pl.lit(1.0))
     table = replace(paired, rows=rows).split({}, *sums, reasons=reasons, quiet=True).table
     fits = [regression.solve(row, len(columns))[0] for row in table.iter_rows(named=True)]
-    model = table.with_columns(pl.Series(f"b{n}", [fit[n] for fit in fits], pl.Float64) for n in range(len(columns)))
-    model = model.select(*groups, r"^b\d+$").lazy()
+    fitted = table.with_columns(pl.Series(f"b{n}", [fit[n] for fit in fits], pl.Float64) for n in range(len(columns)))
+    model = fitted.select(*groups, r"^b\d+$").lazy()
     rows = (
         rows.join(model, on=groups, how="left", nulls_equal=True)
         if groups

@@ -68,7 +68,8 @@ def _times(rows: pl.LazyFrame, names: Mapping[str, str], unit: str) -> dict[str,
             wrong = rows.filter(years[key].is_null() & ~decode.normal(text).is_in(BLANKS)).select(text.min()).collect()
             if wrong.item() is not None:
                 raise DataError(
-                    f"Column {quoted(name)} holds {quoted(wrong.item())}. Times are numbers, or dates such as 2026-01-31."
+                    f"Column {quoted(name)} holds {quoted(wrong.item())}. Times are numbers, "
+                    "or dates such as 2026-01-31."
                 )
     return years
 

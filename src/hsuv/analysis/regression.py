@@ -28,7 +28,9 @@ def covariate_terms(rows: pl.LazyFrame, covariates: Mapping[str, str]) -> tuple[
         decode.require_readable(name, schema[column])
         if schema[column].is_numeric():
             value = decimal_numbers(pl.col(column), schema[column])
-            terms.append(value - (rows.select(value.filter(value.is_finite()).mean()).collect().item() or 0))
+            terms.append(
+                (value - (rows.select(value.filter(value.is_finite()).mean()).collect().item() or 0)).alias(name)
+            )
             absent.append(~value.is_finite().fill_null(False))
             continue
         text = pl.col(column).cast(pl.String)
@@ -38,7 +40,7 @@ def covariate_terms(rows: pl.LazyFrame, covariates: Mapping[str, str]) -> tuple[
             raise DataError(
                 f"Covariate {quoted(name)} has over {MOST_CATEGORIES} categories. Group them, or make it a number."
             )
-        terms += [(text == category).cast(pl.Float64) for category in categories[1:]]
+        terms += [(text == category).cast(pl.Float64).alias(f"{name}={category}") for category in categories[1:]]
         absent.append(~text.is_in(categories.implode()).fill_null(False))
     return terms, pl.any_horizontal(absent)
 

@@ -174,7 +174,9 @@ class Counted:
         """The groups under their own names, the columns, and then `left_out` and `left_out_why`."""
         groups = self.study.groups
         if self.table.is_empty() and visit is None:
-            raise DataError(f"No row can be used ({self._account()['left_out_why'].first() or 'there are none'}).")
+            raise DataError(
+                f"No row can be used ({''.join(self._account()['left_out_why'].drop_nulls()) or 'there are none'})."
+            )
         result, account = result.select(*groups, *columns), self._account()
         if groups:
             result = result.join(account, on=groups, how="full", coalesce=True, nulls_equal=True, maintain_order="left")

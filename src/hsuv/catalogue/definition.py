@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import dataclasses
 import difflib
 import json
 import math
+import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -15,9 +17,11 @@ from typing import Any
 from hsuv.catalogue import forms
 from hsuv.catalogue.instruments import Instrument, find_instrument, instruments
 from hsuv.catalogue.valueset import Provenance, ValueSet
-from hsuv.errors import ValueSetError, listed, quoted
+from hsuv.errors import UsageError, ValueSetError, listed, quoted, warn
+from hsuv.storage import replacing
 
 FORMAT_VERSION = 1
+UNCERTAINTY_VERSION = 1
 
 _FIELDS: dict[str, type] = {
     "format_version": int,
@@ -131,6 +135,42 @@ def _check_states(states: Iterable[str], instrument: Instrument, section: str) -
     for state in states:
         if state != state.strip() or instrument.position(state) is None:
             raise ValueSetError(f"[{section}] lists {quoted(state)}, which is no state of {instrument.name}.")
+
+
+def _beside(path: Path) -> Path:
+    return path.with_suffix(".uncertainty.json")
+
+
+def with_uncertainty(value_set: ValueSet, path: Path) -> ValueSet:
+    """The set with the uncertainty saved beside it. Scoring needs none, so a wrong file only gets a warning."""
+    if not _beside(path).is_file():
+        return value_set
+    try:
+        document = json.loads(_beside(path).read_bytes())
+        if document["format_version"] > UNCERTAINTY_VERSION:
+            raise ValueError("a newer hsuv wrote it")
+        values = value_set.utilities
+        if any(abs(values[position] - value) > 1e-9 for position, value in document["anchors"]):
+            raise ValueError("the value set has changed since")
+    except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
+        warn(f"{quoted(_beside(path), 500)} was ignored: {error}.")
+        return value_set
+    return dataclasses.replace(value_set, uncertainty=document)
+
+
+def save(value_set: ValueSet, path: str | os.PathLike[str]) -> None:
+    if Path(path).suffix.lower() != ".toml":
+        raise UsageError(f"A value set is saved as TOML, so {quoted(path, 500)} must end in .toml.")
+    with replacing(path) as temporary:
+        temporary.write_text(dumps(value_set), encoding="utf-8")
+        if value_set.uncertainty is not None:
+            # Some states' values tie the file to this very set.
+            values = value_set.utilities
+            anchors = [(position, values[position]) for position in range(1, len(values), len(values) // 97 | 1)]
+            with replacing(_beside(Path(path))) as beside:
+                beside.write_text(
+                    json.dumps({**value_set.uncertainty, "format_version": UNCERTAINTY_VERSION, "anchors": anchors})
+                )
 
 
 def dumps(value_set: ValueSet) -> str:

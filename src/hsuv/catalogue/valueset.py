@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
@@ -68,6 +68,8 @@ class ValueSet:
     unconscious: float | None = field(default=None, repr=False)
     base: ValueSet | None = field(default=None, repr=False)
     path: str | None = field(default=None, repr=False)
+    # A fitted set's covariance or draws, which `hsuv.valuation` reads.
+    uncertainty: Mapping[str, Any] | None = field(default=None, repr=False)
     # Gives the values in table order, for a set that has no formula of its own.
     compute: Callable[[], pl.Series] | None = field(default=None, repr=False)
 
@@ -177,9 +179,7 @@ class ValueSet:
         return float(self._utilities[self._position(state)])
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the set as a TOML file that `hsuv.value_set` opens."""
-        from hsuv.catalogue.definition import dumps
-        from hsuv.storage import replacing
+        """Write the set as a TOML file that `hsuv.value_set` opens, and any uncertainty as JSON beside it."""
+        from hsuv.catalogue.definition import save
 
-        with replacing(path) as temporary:
-            temporary.write_text(dumps(self), encoding="utf-8")
+        save(self, path)

@@ -167,6 +167,21 @@ def _shortfall(axes: Any, table: pl.DataFrame) -> None:
     axes.legend()
 
 
+def _borrowing(axes: Any, table: pl.DataFrame) -> None:
+    for model, colour in (("k", GREY), ("km", BLUE)):
+        for prefix, states, style in (("", "all states", "o-"), ("valued_", "valued states", "o:")):
+            axes.plot(
+                table["respondents"],
+                table[f"{prefix}rmse_{model}"],
+                style,
+                color=colour,
+                label=f"{model.upper()}, {states}",
+            )
+    axes.set(xscale="log", xlabel="respondents", ylabel="root mean square error", ylim=(0, None))
+    axes.set_xticks(table["respondents"], _labels(table["respondents"]))
+    axes.legend()
+
+
 def _ranges(axes: Any, table: pl.DataFrame) -> None:
     _intervals("median", "utility: range and median", zero=True)(
         axes, table.with_columns(lower="minimum", upper="maximum")
@@ -192,6 +207,8 @@ _CHARTS: tuple[tuple[str, str, Draw], ...] = (
     ("density_index", "label n", _bars("label", "density_index", "health state density index")),
     ("measure", "value_set", lambda axes, t: _intervals("estimate", "")(axes, t.with_columns(label="value_set"))),
     ("median", "label n", _intervals("mean", "mean, with its interval")),
+    ("rmse_km", "respondents", _borrowing),
+    ("se_value_set", "label n", _intervals("estimate", "estimate, with the value set's own error")),
     ("bridged", "", _histogram),
     ("qale", "", _lines("sex", "age", "qale", ("age", "QALYs to come"))),
     ("proportional", "", _shortfall),

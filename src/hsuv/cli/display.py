@@ -24,18 +24,18 @@ def say(message: str = "") -> None:
         print(("\r\x1b[K" if sys.stderr.isatty() else "") + harmless(message), file=sys.stderr)
 
 
-def _cell(value: object) -> str:
+def _cell(value: object, decimals: int) -> str:
     if value is None:
         return ""
     if isinstance(value, float):
-        return f"{value:.3f}"
+        return f"{value:.{decimals}f}"
     return f"{value:,}" if isinstance(value, int) else harmless(str(value)).replace("\n", "\\n")
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], decimals: int = 3) -> str:
     """Aligned columns, with numbers to the right."""
     rows = list(rows)
-    texts = [list(map(_cell, row)) for row in (header, *rows)]
+    texts = [[_cell(value, decimals) for value in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
     right = [all(isinstance(row[n], int | float | None) for row in rows) for n in range(len(header))]
     return "\n".join(

@@ -14,12 +14,12 @@ from contextlib import suppress
 from typing import NoReturn
 
 import hsuv
-from hsuv.cli import analyses, catalogue, databases, demo, mappings, scoring
+from hsuv.cli import analyses, catalogue, databases, demo, fitting, mappings, scoring
 from hsuv.cli.display import say
 from hsuv.errors import HsuvError, HsuvWarning, UsageError, speaking
 from hsuv.storage import reason
 
-_COMMANDS = (scoring, catalogue, analyses, mappings, databases, demo)
+_COMMANDS = (scoring, catalogue, analyses, mappings, fitting, databases, demo)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -80,7 +80,8 @@ def main(arguments: Sequence[str] | None = None, *, own_process: bool = False) -
         if os.environ.get("HSUV_DEBUG"):
             raise
         say(
-            f"hsuv: unexpected {type(error).__name__}: {reason(error)}. Set HSUV_DEBUG=1 for the details, and report it."
+            f"hsuv: unexpected {type(error).__name__}: {reason(error)}. Set HSUV_DEBUG=1 for the details, "
+            "and report it."
         )
         return 1
 

@@ -93,7 +93,8 @@ def protect(options: Namespace, *inputs: str | None) -> None:
             same = os.path.exists(path) and os.path.exists(output) and os.path.samefile(path, output)
         if same:
             raise UsageError(
-                f"The output {quoted(options.output, 500)} would overwrite the input. Choose another name, or pass --overwrite."
+                f"The output {quoted(options.output, 500)} would overwrite the input. Choose another name, "
+                "or pass --overwrite."
             )
 
 

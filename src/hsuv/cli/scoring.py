@@ -38,6 +38,7 @@ def _add_shared(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--by", metavar="COL", help="a column of value set ids, for a set per row; -v CODE=ID names others"
     )
+    parser.add_argument("--attributes", metavar="ID|FILE", help="in place of -v: HUI3's single-attribute utilities")
     flags.add_coding(parser)
     flags.add_file(parser)
     group = parser.add_argument_group("long data, a row per dimension")
@@ -59,6 +60,10 @@ def _subject(options: Namespace, *, checking: bool) -> Any:
     from hsuv.mapping import dsu_store, resolve
 
     given = options.value_sets or []
+    if options.attributes:
+        if given or options.by or options.dsu:
+            raise UsageError("--attributes takes none of -v, --by and --dsu. Score in two steps.")
+        return options.attributes
     if options.dsu:
         if given or options.by or not options.source:
             raise UsageError("--dsu needs --source eq5d-5l or --source eq5d-3l, and takes neither -v nor --by.")
@@ -117,6 +122,10 @@ def _plan(source: Source, subject: Any, options: Namespace) -> Plan:
     from hsuv.responses.coding import Coding
 
     coding, columns = Coding.of(**flags.coding(options)), flags.columns(options.columns, source.columns)
+    if options.attributes:
+        from hsuv.engines.attributes import attribute_plan
+
+        return attribute_plan(source.columns, subject, coding, columns)
     if options.dsu:
         from hsuv.engines.mappings import dsu_plan
 

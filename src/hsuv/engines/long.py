@@ -55,7 +55,8 @@ def _codes(items: Items, present: list[str], item: str) -> dict[str, list[str]]:
                 )
             if present and absent:
                 warn(
-                    f"Column {quoted(item)} never holds the code given for {', '.join(absent)}, so that is null throughout."
+                    f"Column {quoted(item)} never holds the code given for {', '.join(absent)}, "
+                    "so that is null throughout."
                 )
             return codes
     if items is None:

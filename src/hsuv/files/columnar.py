@@ -23,7 +23,7 @@ _CELLS_PER_BATCH = 4_000_000
 @contextmanager
 def reading(name: str, kind: str, *faults: type[BaseException]) -> Iterator[None]:
     """Turn a library's failure into ours."""
-    known = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, *faults)
+    known: tuple[type[BaseException], ...] = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, *faults)
     try:
         yield
     except pl.exceptions.DuplicateError as error:

@@ -11,7 +11,7 @@ import polars as pl
 
 from hsuv.errors import UsageError, option, quoted
 from hsuv.responses import decode, reasons
-from hsuv.responses.coding import BLANKS, normal
+from hsuv.responses.coding import normal
 
 SEXES = ("female", "male")
 SEX_WORDS = {
@@ -39,10 +39,6 @@ def age_range(cells: pl.Expr, dtype: pl.DataType) -> tuple[pl.Expr, pl.Expr]:
     )
 
 
-def _blank(text: pl.Expr) -> pl.Expr:
-    return text.is_null() | decode.normal(text).is_in(BLANKS)
-
-
 @dataclass(frozen=True)
 class AgeKey:
     """Age in the five bands of the NICE DSU tables."""
@@ -66,7 +62,7 @@ class AgeKey:
     def reason(self, text: pl.Expr) -> pl.Expr:
         low, high = age_range(text, pl.String())
         return (
-            pl.when(_blank(text))
+            pl.when(decode.is_blank(text))
             .then(pl.lit("missing age"))
             .when(low < self.breaks[0])
             .then(pl.lit("age under 18"))
@@ -132,7 +128,7 @@ class SexKey:
         # Beside H (hombre, homem), M is mujer or mulher, so the rows that read as male may be wrong.
         ambiguous = (decode.normal(text) == "h") & pl.lit("m" not in self.codes)
         return (
-            pl.when(_blank(text))
+            pl.when(decode.is_blank(text))
             .then(pl.lit("missing sex"))
             .when(ambiguous)
             .then(pl.lit(reasons.AMBIGUOUS_CODE))

@@ -108,7 +108,7 @@ def _by_name(name: str, instrument: instruments.Instrument | None) -> ValueSet:
     if path.suffix.lower() == ".toml":
         found = definition.load(path)
         _ = found.utilities  # Refuse a broken set now, before any data are read.
-        return found
+        return definition.with_uncertainty(found, path)
     from hsuv.files.reader import read
 
     return tables.from_table(read(path), path.name.split(".")[0] or "custom", instrument, str(path))

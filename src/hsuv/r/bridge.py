@@ -34,16 +34,17 @@ _objects: dict[str, Any] = {}
 
 def public_functions() -> dict[str, Callable[..., Any]]:
     """Every public function, by its name in R less the prefix `hsuv_`."""
-    found = {name: getattr(hsuv, name) for name in hsuv.__all__}
+    found = {name: getattr(module, name) for module in (hsuv, hsuv.valuation) for name in module.__all__}
     return {name: each for name, each in found.items() if inspect.isfunction(each)}
 
 
 def _function(name: str) -> Any:
     if name == "columnwise":
         return columnwise.utilities
-    if name not in hsuv.__all__:
+    module = hsuv if name in hsuv.__all__ else hsuv.valuation
+    if name not in module.__all__:
         raise UsageError(f"The Python package hsuv {hsuv.__version__} has no function {quoted(name)}. Upgrade it.")
-    return getattr(hsuv, name)
+    return getattr(module, name)
 
 
 class _NeedsColumns(BaseException):

@@ -11,13 +11,15 @@ import polars as pl
 from hsuv.charts import canvas, results
 
 HIDDEN = "*"
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2128; max-width: 56rem; margin: 2rem auto; padding: 0 1rem; }
 h1 { font-size: 1.7rem; margin-bottom: .2rem; } h2 { margin-top: 2.4rem; border-bottom: 2px solid #1f6fb2; }
 h3 { margin: 1.6rem 0 .3rem; } h1, h2, h3, td { overflow-wrap: anywhere; }
 table { border-collapse: collapse; margin: .6rem 0; font-size: 13px; font-variant-numeric: tabular-nums; }
 th, td { padding: .2rem .6rem; text-align: left; border-bottom: 1px solid #dde1e6; }
-th { border-bottom: 1px solid #57606a; vertical-align: bottom; } .number { text-align: right; } td.number { white-space: nowrap; }
+th { border-bottom: 1px solid #57606a; vertical-align: bottom; }
+.number { text-align: right; } td.number { white-space: nowrap; }
 .beside { display: flex; flex-wrap: wrap; gap: 0 2rem; align-items: flex-start; }
 .note { color: #57606a; font-size: 13px; } img { max-width: 100%; display: block; margin: .6rem 0; }
 @page { margin: 16mm; }
@@ -63,7 +65,7 @@ def chart(frame: pl.DataFrame, description: str) -> str:
 def page(title: str, parts: list[str]) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">\n"""
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"{tag('title', title)}<style>{_STYLE}</style></head>\n<body>\n{tag('h1', title)}\n"
         + "\n".join(parts)

@@ -77,7 +77,8 @@ def report(
     cohort = cohorts.gather(study, sets[0].instrument, {k: v for k, v in named.items() if v} | mix | only)
     if "after" not in cohort.visits and (provider or years):
         raise UsageError(
-            f"{option('provider')} and {option('years')} need two visits. Name them with {option('before')} and {option('after')}."
+            f"{option('provider')} and {option('years')} need two visits. "
+            f"Name them with {option('before')} and {option('after')}."
         )
     people = cohort.people if study.weights else cohort.people.with_columns(w=1.0)
     if provider_only:
@@ -90,7 +91,8 @@ def report(
     large = [part for part in parts if part["usable"].sum() >= threshold]
     if len(large) > _MOST_GROUPS:
         raise UsageError(
-            f"{option('by')} makes {len(large):,} groups, and a report holds {_MOST_GROUPS}. For providers, use {option('provider')}."
+            f"{option('by')} makes {len(large):,} groups, and a report holds {_MOST_GROUPS}. For providers, "
+            f"use {option('provider')}."
         )
 
     body = list(_opening(cohort, sets[0], threshold, len(large) < len(parts)))
@@ -152,7 +154,8 @@ def _methods(
 ) -> Iterator[str]:
     first, paired = sets[0], "after" in cohort.visits
     sentences = [
-        f"{first.instrument.name} responses were converted to utilities with the {first.description} ({first.citation}), "
+        f"{first.instrument.name} responses were converted to utilities with the {first.description} "
+        f"({first.citation}), "
         f"using hsuv {hsuv.__version__}.",
         "Responses with a missing or invalid level were left out, and nothing was imputed.",
         "The analysis covers people with complete responses at both visits." if paired else "",
@@ -164,8 +167,10 @@ def _methods(
     ]
     if paired:
         sentences.append(
-            "Change was classed as improved (better on some dimension and worse on none), worse, mixed, the same, or no "
-            "problems at either visit. The probability of superiority counts ties as a half, and the effect size is the "
+            "Change was classed as improved (better on some dimension and worse on none), worse, mixed, the same, "
+            "or no "
+            "problems at either visit. The probability of superiority counts ties as a half, "
+            "and the effect size is the "
             "mean change over the standard deviation at the first visit."
         )
     if provider:

@@ -211,6 +211,7 @@ def funnel(people: pl.DataFrame, chosen: ValueSet, covariates: list[str], thresh
         }
         yield table(shown, {"provider": "Provider", "n": "n|,", **means, "outlier": "Outside the limit"})
     yield note(
-        f"{sum(counts[index] for index in hidden):,} people are not shown: those with small providers, with no provider, "
+        f"{sum(counts[index] for index in hidden):,} people are not shown: those with small providers, "
+        "with no provider, "
         "prediction or covariate, or outside the comparison. Providers are compared without weights."
     )

@@ -16,7 +16,7 @@ import polars as pl
 
 from hsuv.catalogue.instruments import Instrument
 from hsuv.errors import ColumnError, quoted
-from hsuv.responses.coding import CODE_PATTERN, SPACES, Coding, profile_pattern
+from hsuv.responses.coding import BLANKS, CODE_PATTERN, SPACES, Coding, profile_pattern
 
 _NO_FRACTION = 2.0**52  # A double this large has no bits left for a fraction.
 UNREADABLE = -2_000_000_000
@@ -43,6 +43,10 @@ def trimmed(text: pl.Expr) -> pl.Expr:
 
 def normal(text: pl.Expr) -> pl.Expr:
     return trimmed(text).str.to_lowercase()
+
+
+def is_blank(text: pl.Expr) -> pl.Expr:
+    return normal(text).is_in(BLANKS).fill_null(True)
 
 
 def word_codes(coding: Coding) -> dict[str, int]:

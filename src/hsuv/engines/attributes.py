@@ -1,0 +1,94 @@
+"""HUI3's single-attribute utilities."""
+
+from __future__ import annotations
+
+import os
+import tomllib
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+
+from hsuv import frames
+from hsuv.catalogue.instruments import instrument
+from hsuv.catalogue.valueset import ValueSet
+from hsuv.engines import scoring
+from hsuv.engines.plan import Plan, Task
+from hsuv.engines.scoring import Frame
+from hsuv.errors import UsageError, ValueSetError, listed, quoted, require_columns
+from hsuv.files.reader import read
+from hsuv.resources import VALUESETS
+from hsuv.responses import columns as response_columns
+from hsuv.responses.coding import Coding, Labels, Missing
+from hsuv.responses.columns import Columns
+
+
+def single_attribute_table(source: Any) -> pl.DataFrame:
+    """`attribute`, `level` and `utility`: from the id of a set that ships with them, a file or a frame."""
+    shipped = {path.stem: path for path in (VALUESETS / "single-attribute").glob("*.toml")}
+    if isinstance(source, str) and source in shipped:
+        utilities = tomllib.loads(shipped[source].read_text(encoding="utf-8"))["utilities"]
+        rows = [(name, level, value) for name, values in utilities.items() for level, value in enumerate(values, 1)]
+        return pl.DataFrame(rows, ["attribute", "level", "utility"], orient="row")
+    if isinstance(source, str | os.PathLike):
+        if not os.path.exists(source):
+            raise UsageError(
+                f"{quoted(source)} is no file, and single-attribute utilities ship for {listed(shipped)} only."
+            )
+        source = read(source)
+    require_columns(["attribute", "level", "utility"], frames.names(source))
+    table = frames.collect(source, ["attribute", "level", "utility"])
+    table = table.cast({"attribute": pl.String, "level": pl.Int64, "utility": pl.Float64}, strict=False)
+    return table.with_columns(pl.col("attribute").str.strip_chars().str.to_lowercase())
+
+
+def attribute_plan(available: Sequence[str], source: Any, coding: Coding, columns: Columns | None) -> Plan:
+    """Each attribute is scored as a value set of its own: a product in which the other attributes count as 1."""
+    hui3, table, sets = instrument("hui3"), single_attribute_table(source), {}
+    for name, top in zip(hui3.dimensions, hui3.levels, strict=True):
+        own = table.filter(pl.col("utility").is_finite(), attribute=name).sort("level")
+        if own["level"].to_list() != list(range(1, top + 1)):
+            raise ValueSetError(f"The single-attribute table needs one utility for each level of {name}, 1 to {top}.")
+        weights = {f"{name}{level}": utility for _, level, utility in own.iter_rows()}
+        sets[name] = ValueSet(
+            id=f"{source if isinstance(source, str) else 'own'}:{name}",
+            instrument=hui3,
+            form="scaled_product",
+            method="single-attribute utility",
+            coefficients={"scale": 1.0, "offset": 0.0, **weights},
+        )
+    found = response_columns.find(available, hui3, columns)
+    tasks = [
+        Task(
+            each,
+            {
+                f"{name}_utility" if len(found) == 1 else each.label(f"{name}_utility"): [own]
+                for name, own in sets.items()
+            },
+        )
+        for each in found
+    ]
+    return Plan(tasks, coding)
+
+
+def single_attribute_utilities(
+    data: Frame,
+    table: Any,
+    *,
+    columns: Columns | None = None,
+    missing: Missing = None,
+    first_level: int = 1,
+    labels: Labels = None,
+    strict: bool = False,
+) -> Frame:
+    """Add `vision_utility` to `pain_utility`, each from 0 at the attribute's worst level to 1.
+
+    As in `score`, a row needs all eight levels.
+    `table` is "hui3-japan-2020", or your own frame or file of `attribute`, `level` and `utility`.
+    The other options are those of `score`.
+
+    >>> single_attribute_utilities(pl.DataFrame({"profile": [31111111]}), "hui3-japan-2020")["vision_utility"].item()
+    0.77
+    """
+    plan = attribute_plan(frames.names(data), table, Coding.of(missing, first_level, labels), columns)
+    return scoring.run(data, plan, strict=strict)

@@ -1,0 +1,220 @@
+"""A study's responses, checked and turned into arrays."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from hsuv import frames
+from hsuv.analysis.rows import located, number
+from hsuv.catalogue.instruments import Instrument
+from hsuv.errors import DataError, UsageError, counted, listed, option, quoted, require_columns
+from hsuv.files.reader import read
+from hsuv.responses import decode
+from hsuv.responses.coding import Coding
+from hsuv.responses.columns import Responses
+
+Array = NDArray[Any]
+Names = Mapping[str, str] | None
+_COLUMNS = ("respondent", "state", "value", "flagged", "state_a", "state_b", "choice", "vas", "sg")
+
+_progress: ContextVar[Callable[[float, int], None] | None] = ContextVar("progress", default=None)
+
+
+@contextmanager
+def watching(progress: Callable[[float, int], None] | None) -> Iterator[None]:
+    """Tell `progress` the share done and the steps so far. None keeps inner steps quiet."""
+    token = _progress.set(progress)
+    try:
+        yield
+    finally:
+        _progress.reset(token)
+
+
+def advance(done: int, total: int) -> None:
+    if progress := _progress.get():
+        progress(done / total, done)
+
+
+def whole(name: str, value: object, least: int = 0) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise UsageError(f"{option(name)} must be a whole number from {least}, not {value!r}.")
+    return int(value)
+
+
+def loaded(source: Any) -> Any:
+    return read(source) if isinstance(source, str | os.PathLike) else source
+
+
+@dataclass
+class Table:
+    """A user's table, with its columns under their default names."""
+
+    what: str
+    rows: pl.DataFrame
+
+    @classmethod
+    def of(cls, source: Any, what: str, wanted: Sequence[str], names: Names, more: Sequence[str] = ()) -> Table:
+        if names is not None and (not isinstance(names, Mapping) or not set(names) <= set(_COLUMNS)):
+            raise UsageError(f"{option('columns')} gives your own name for any of {listed(_COLUMNS, 20)}.")
+        data = loaded(source)
+        actual = {name: (names or {}).get(name, name) for name in wanted} | {f"own {name}": name for name in more}
+        require_columns(actual.values(), frames.names(data))
+        found = frames.collect(data, list(actual.values()))
+        if found.is_empty():
+            raise DataError(f"The {what} have no rows.")
+        return cls(what, pl.DataFrame({name: found[column] for name, column in actual.items()}))
+
+    def refuse(self, wrong: pl.Expr | pl.Series, column: str, fault: str) -> None:
+        bad = self.rows.with_row_index("row", 1).filter(wrong)
+        if len(bad):
+            rows = ", ".join(map(str, bad["row"].head(5))) + (", ..." if len(bad) > 5 else "")
+            cell = "nothing" if bad[column][0] is None else quoted(bad[column][0])
+            raise DataError(
+                f"In the {self.what}, {column.removeprefix('own ')} {fault} in {counted(len(bad))} ({rows}); "
+                f"the first holds {cell}. Correct or drop them."
+            )
+
+    def respondents(self) -> pl.Series:
+        ids = self.rows.select(decode.trimmed(pl.col("respondent").cast(pl.String)).str.strip_suffix(".0")).to_series()
+        self.refuse(ids.fill_null("") == "", "respondent", "is missing")
+        return ids
+
+    def positions(self, column: str, instrument: Instrument, *, unless: pl.Series | None = None) -> Array:
+        found = self.rows.select(located(Responses(instrument, (column,)), self.rows.schema, Coding())).to_series()
+        wrong = found >= instrument.size
+        self.refuse(wrong if unless is None else wrong & ~unless, column, f"is no state of {instrument.name}")
+        return found.to_numpy().astype(np.intp)
+
+    def numbers(self, column: str, low: float = -np.inf, high: float = np.inf, *, required: bool = True) -> Array:
+        values = self.rows.select(number(column, self.rows.schema)).to_series()
+        inside = values.is_finite() & values.is_between(low - 1e-9, high + 1e-9)
+        wrong = ~inside.fill_null(False)
+        if not required:
+            wrong &= ~self.rows.select(decode.is_blank(pl.col(column).cast(pl.String))).to_series()
+        scale = "" if np.isinf(low) else f" from {low:g}" + ("" if np.isinf(high) else f" to {high:g}")
+        self.refuse(wrong, column, f"is no number{scale}")
+        return values.to_numpy()
+
+
+_NO_ROWS = partial(np.empty, 0, np.intp)
+
+
+@dataclass(frozen=True)
+class Study:
+    """States are rows of the lookup table, and respondents are numbered from 0."""
+
+    instrument: Instrument
+    ids: pl.Series
+    weights: Array
+    # Time trade-off: who valued which state at what.
+    who: Array = field(default_factory=_NO_ROWS)
+    state: Array = field(default_factory=_NO_ROWS)
+    value: Array = field(default_factory=_NO_ROWS)
+    # Choices: who preferred which state to which.
+    chooser: Array = field(default_factory=_NO_ROWS)
+    preferred: Array = field(default_factory=_NO_ROWS)
+    rejected: Array = field(default_factory=_NO_ROWS)
+    # Further columns of the time trade-off data, a row per respondent.
+    traits: pl.DataFrame = field(default_factory=pl.DataFrame)
+
+    @property
+    def size(self) -> int:
+        return len(self.ids)
+
+    def keeping(self, values: Array, choices: Array | None = None) -> Study:
+        kept = replace(self, who=self.who[values], state=self.state[values], value=self.value[values])
+        if choices is None:
+            return kept
+        return replace(
+            kept, chooser=self.chooser[choices], preferred=self.preferred[choices], rejected=self.rejected[choices]
+        )
+
+    def observed(self) -> pl.DataFrame:
+        """The mean value of each state, by its `position`."""
+        rows = pl.DataFrame({"position": self.state, "value": self.value, "w": self.weights[self.who]})
+        mean = (pl.col("value") * pl.col("w")).sum() / pl.col("w").sum()
+        table = rows.group_by("position").agg(n=pl.len().cast(pl.Int64), observed=mean).sort("position")
+        return table.insert_column(0, self.instrument.states["state"].gather(table["position"]))
+
+
+def _per_respondent(table: Table, ids: pl.Series, columns: Sequence[str]) -> pl.DataFrame:
+    for column in columns:
+        table.refuse(pl.col(column).is_null(), column, "is missing")
+        table.refuse(
+            pl.col(column) != pl.col(column).first().over(ids), column, "differs from the respondent's first row"
+        )
+    return table.rows.select(*columns, id=ids).unique("id", keep="first")
+
+
+def study(
+    ctto: Any,
+    dce: Any,
+    instrument: Instrument,
+    *,
+    columns: Names = None,
+    weights: str | None = None,
+    traits: Sequence[str] = (),
+    check_scale: bool = True,
+) -> Study:
+    if ctto is None:
+        raise UsageError("Time trade-off data are needed: without them the scale has no anchor at dead = 0.")
+    extras = list(dict.fromkeys([*traits, *([weights] if weights else [])]))
+    values = Table.of(ctto, "time trade-off data", ("respondent", "state", "value"), columns, extras)
+    valuers = values.respondents()
+    arrays = {
+        "state": values.positions("state", instrument),
+        "value": values.numbers("value", *((-1, 1) if check_scale else ())),
+    }
+    if weights:
+        values.rows = values.rows.with_columns(pl.Series(f"own {weights}", values.numbers(f"own {weights}", 0)))
+    people = _per_respondent(values, valuers, [f"own {name}" for name in extras])
+    choosers = valuers.clear()
+    if dce is not None:
+        dce = loaded(dce)
+        own = [weights] if weights and weights in frames.names(dce) else []
+        choices = Table.of(dce, "choice data", ("respondent", "state_a", "state_b", "choice"), columns, own)
+        choosers, a, b = (
+            choices.respondents(),
+            *(choices.positions(name, instrument) for name in ("state_a", "state_b")),
+        )
+        said = choices.rows["choice"].cast(pl.String).str.strip_chars().str.to_uppercase().str.strip_suffix(".0")
+        is_a, is_b = (
+            ((said == letter) | (said == instrument.states["state"].gather(states).cast(pl.String))).fill_null(False)
+            for letter, states in (("A", a), ("B", b))
+        )
+        choices.refuse(~(is_a | is_b), "choice", "is not A, B or the preferred state itself")
+        choices.refuse(pl.Series(a == b), "state_b", "is the same as state_a")
+        arrays |= {"preferred": np.where(is_a, a, b), "rejected": np.where(is_a, b, a)}
+        if own:
+            choices.rows = choices.rows.with_columns(pl.Series(f"own {weights}", choices.numbers(f"own {weights}", 0)))
+            people = pl.concat([people, _per_respondent(choices, choosers, [f"own {weights}"])], how="diagonal").unique(
+                "id", keep="first"
+            )
+        elif weights:
+            choices.refuse(
+                ~choosers.is_in(valuers.implode()), "respondent", f"has no {weights} in the time trade-off data"
+            )
+    ids = pl.concat([valuers, choosers]).unique().sort()
+    people = ids.to_frame("id").join(people, on="id", how="left", maintain_order="left")
+    weight = people[f"own {weights}"].to_numpy() if weights else np.ones(len(ids))
+    if np.count_nonzero(weight) < 2:
+        raise DataError("A fit needs two or more respondents, with weights above 0.")
+    return Study(
+        instrument,
+        ids,
+        weight / weight.mean(),
+        who=ids.search_sorted(valuers).to_numpy().astype(np.intp),
+        chooser=ids.search_sorted(choosers).to_numpy().astype(np.intp),
+        traits=people.drop("id"),
+        **arrays,
+    )

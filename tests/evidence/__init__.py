@@ -1,0 +1,1 @@
+"""The long runs whose results stand in the docs: make evidence."""

@@ -1,0 +1,143 @@
+import sys
+import warnings
+
+import polars as pl
+
+import hsuv
+from hsuv import valuation
+
+from support import studies
+from support.data import EQ5D, HIP, ROOT, UK_3L, US_3L, shared
+
+
+def transfer():
+    """Fit on every other provider, by code, and predict the others' UK means from their US means."""
+    hip = hsuv.read(shared(HIP))
+    names = dict(zip(EQ5D, ("Mobility", "Self-Care", "Activity", "Discomfort", "Anxiety"), strict=True))
+    rows = pl.concat(
+        hip.select(
+            provider="Provider Code", time=pl.lit(time), **{new: f"{time}-Op Q {old}" for new, old in names.items()}
+        )
+        for time in ("Pre", "Post")
+    )
+    half = pl.col("provider").rank("dense") % 2 == 1
+    fitted = rows.filter(half)
+    scored = hsuv.score(rows.filter(~half), [US_3L, UK_3L], missing=9).drop_nulls()
+    means = (
+        scored.group_by("provider", "time")
+        .agg(n=pl.len(), us=pl.nth(7).mean(), uk=pl.nth(8).mean())
+        .filter(pl.col("n") >= 30)
+    )
+    us = pl.col("us")
+
+    def weighted(population):
+        return hsuv.transfer(us, US_3L, UK_3L, population=population, missing=9).utility
+
+    lines = {
+        "published": hsuv.us_to_uk(us),
+        "refit": hsuv.transfer(us, US_3L, UK_3L).utility,
+        "weighted, both times": weighted(fitted),
+        "weighted, same time": pl.when(time="Pre")
+        .then(weighted(fitted.filter(time="Pre")))
+        .otherwise(weighted(fitted.filter(time="Post"))),
+    }
+    errors = pl.concat(
+        means.select("time", line=pl.lit(name), error=line - pl.col("uk")) for name, line in lines.items()
+    )
+    error = pl.col("error")
+    print(
+        errors.group_by("line", "time")
+        .agg(pl.len(), bias=error.mean(), rmse=(error**2).mean().sqrt(), largest=error.abs().max())
+        .sort("time", "rmse")
+    )
+
+
+def recovery(fits, truth):
+    table = (
+        pl.concat(fits)
+        .filter(pl.col("term").is_in(list(truth)))
+        .with_columns(truth=pl.col("term").replace_strict(truth))
+    )
+    covered = pl.col("truth").is_between("lower", "upper")
+    terms = table.group_by("term", maintain_order=True).agg(
+        pl.col("truth").first(),
+        bias=(pl.col("estimate") - pl.col("truth")).mean(),
+        sd=pl.col("estimate").std(),
+        se=pl.col("se").mean(),
+        coverage=covered.mean(),
+    )
+    print(terms, f"coverage over all terms: {table.select(covered.mean()).item():.3f}")
+
+
+def belgium():
+    fits = []
+    for seed in range(500):
+        study = studies.belgian_study(seed)
+        table = valuation.fit_hybrid(study.ctto, study.dce, **studies.BELGIAN_MODEL, check_scale=False).parameters
+        fits.append(
+            table.with_columns(
+                lower=pl.col("estimate") - 1.96 * pl.col("se"), upper=pl.col("estimate") + 1.96 * pl.col("se")
+            )
+        )
+    recovery(fits, studies.BELGIUM)
+
+
+def england():
+    options = {"age": "age", "age_shares": studies.AGE_SHARES, "chains": 2, "draws": 400, "warmup": 200}
+    fits = [
+        valuation.fit_bayesian_hybrid(study.ctto, study.dce, **options).coefficients
+        for study in map(studies.english_study, range(50))
+    ]
+    recovery(fits, studies.english_truth())
+
+
+def borrowing():
+    uk = valuation.fit_nonparametric(shared("data/mvh_1993_tto.csv"), "eq5d-3l")
+    print(f"UK: RMSE {uk.rmse:.3f}, {uk.bland_altman}, {uk.monotonicity['reversed'].sum()} reversed pairs")
+    countries = {
+        "A country like the US (synthetic)": US_3L,
+        "A country unlike the prior (synthetic)": studies.unlike_the_uk(),
+    }
+    plans = [
+        valuation.plan_respondents(uk, truth, repeats=20).select(pl.lit(name).alias("country"), pl.all())
+        for name, truth in countries.items()
+    ]
+    print(*(plan.drop("country") for plan in plans))
+    hsuv.chart(pl.concat(plans), ROOT / "docs" / "borrowing.png")
+
+
+def hui3():
+    known = valuation.multi_attribute_from_tables("hui3-japan-2020", [0.4, 0.35, 0.3, 0.42, 0.44, 0.5, 0.55, 0.45], 0.1)
+    truth = dict(known.coefficients.filter(~pl.col("term").str.ends_with("1")).iter_rows())
+    fits = [
+        valuation.fit_multi_attribute(
+            studies.hui3_responses(known.value_set("known"), 775, 0.8, seed), bootstrap=100
+        ).coefficients
+        for seed in range(20)
+    ]
+    errors = (
+        pl.concat(fits)
+        .filter(pl.col("term").is_in(list(truth)))
+        .with_columns(truth=pl.col("term").replace_strict(truth))
+    )
+    print(
+        errors.select(
+            largest=(pl.col("estimate") - pl.col("truth")).abs().max(),
+            coverage=pl.col("truth").is_between("lower", "upper").mean(),
+        )
+    )
+
+
+PARTS = {part.__name__: part for part in (transfer, belgium, england, borrowing, hui3)}
+warnings.simplefilter("ignore", hsuv.HsuvWarning)
+with pl.Config(
+    tbl_rows=60,
+    tbl_cols=20,
+    tbl_width_chars=200,
+    float_precision=4,
+    tbl_formatting="NOTHING",
+    tbl_hide_column_data_types=True,
+):
+    for name in sys.argv[1:] or PARTS:
+        print(f"\n## {name}\n", flush=True)
+        PARTS[name]()
