@@ -28,11 +28,15 @@ _CLASSES: tuple[tuple[str, str, Kind], ...] = (
 
 @dataclass(frozen=True)
 class Foreign:
-    """A frame that lives in another language, which hands over only the columns asked for."""
+    """A frame that lives in another language, which hands over only the columns asked for.
+
+    `in_place` may do a scorer's work in that language's own memory, or decline with None.
+    """
 
     columns: Sequence[str]
     fetch: Callable[[Sequence[str]], pl.DataFrame]
     added: tuple[pl.Series, ...] = ()
+    in_place: Callable[[Any], pl.DataFrame | None] | None = None
 
 
 def kind(data: object) -> Kind | None:

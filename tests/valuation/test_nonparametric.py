@@ -11,7 +11,7 @@ from support import studies
 from support.data import ENGLAND, ROOT, UK_3L, US_3L
 
 STATES = hsuv.value_set(UK_3L).frame["state"].gather([*range(1, 243, 7), 3, 9, 27, 81, 242]).to_list()
-QUICK = {"chains": 2, "draws": 600, "warmup": 150, "check_scale": False}
+QUICK = {"chains": 3, "draws": 1500, "warmup": 200, "check_scale": False}
 
 
 @pytest.fixture(scope="module")

@@ -88,3 +88,27 @@ test_that("text stays text", {
   scored <- hsuv_score(structure(data.frame(23245), names = name), england, columns = name, name = paste0(name, 2))
   expect_identical(scored[[paste0(name, 2)]], 0.247)
 })
+
+test_that("many rows of plain numbers give what the same rows give as labelled vectors", {
+  set.seed(1)
+  rows <- 150001
+  odd <- list(integer = c(NA, 0L, 6L, 7L, 9L, 11L, -1L, 2147483647L), double = c(NA, NaN, Inf, 2.5, -0.5, 9, 2^32 + 1, 1e300))
+  for (storage in names(odd)) for (first_level in 0:1) for (levels in c(3L, 5L)) {
+    cells <- function() replace(sample(levels, rows, TRUE) + first_level - 1L, c(sample(rows, 799), rows), odd[[storage]])
+    plain <- data.frame(mo = cells(), sc = cells(), ua = cells(), pd = cells(), ad = cells())
+    expect_identical(typeof(plain$mo), storage)
+    labelled <- plain
+    class(labelled$mo) <- "labelled"
+    ids <- if (levels == 5) c("eq5d-5l-england-2018", "eq5d-5l-uk-2026") else "eq5d-3l-uk-1997"
+    results <- lapply(list(plain, labelled), function(data) {
+      evaluate_promise(hsuv_score(data, ids, missing = c(9, if (first_level) 0), first_level = first_level)[-1])
+    })
+    expect_true(identical(results[[1]], results[[2]]))
+    expect_gt(length(results[[1]]$warnings), 0)
+  }
+  ones <- rep(1L, rows)
+  expect_warning(utility <- hsuv_eq5d("eq5d-5l-uk-2026", ones, ones, ones, ones, c(NA, ones[-1])), class = "hsuv_warning")
+  expect_true(identical(utility, c(NA_real_, rep(1, rows - 1))))
+  problems <- tryCatch(hsuv_eq5d("eq5d-3l-uk-1997", ones, ones, ones, ones, c(ones[-1], 8L), strict = TRUE), hsuv_error = identity)$problems
+  expect_equal(problems$first_row, rows)
+})

@@ -179,7 +179,7 @@ def _borrowing(axes: Any, table: pl.DataFrame) -> None:
             )
     axes.set(xscale="log", xlabel="respondents", ylabel="root mean square error", ylim=(0, None))
     axes.set_xticks(table["respondents"], _labels(table["respondents"]))
-    axes.legend()
+    axes.legend(ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.22))
 
 
 def _ranges(axes: Any, table: pl.DataFrame) -> None:

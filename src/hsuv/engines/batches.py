@@ -50,6 +50,12 @@ class Scorer:
         self.findings.rows += len(inputs)
         return collect(result, plan.outputs)
 
+    def count_scored_elsewhere(self, tally: Tally, rows: int, unscored: pl.DataFrame, positions: pl.Series) -> None:
+        """Take in a whole table of `rows` rows, from the cells and positions of those that got no utility."""
+        tally.rows += rows
+        tally.scored += rows - len(unscored)
+        tally.invalid += self._explain(tally, unscored.with_columns((positions.cast(pl.Int64) + 1).alias(_ROW)))
+
     def _plain_numbers(self, inputs: pl.DataFrame) -> pl.DataFrame:
         """Text columns that hold nothing but small whole numbers, as numbers: the usual CSV file."""
         levels = self.plan.level_columns

@@ -148,7 +148,9 @@ def run(data: Frame, plan: Plan, *, strict: bool, need_a_score: bool = True) -> 
         )
     else:
         scorer = Scorer(plan, one_batch=True)
-        added = scorer.score(frames.collect(data, plan.inputs))
+        added = data.in_place(scorer) if isinstance(data, frames.Foreign) and data.in_place else None
+        if added is None:
+            added = scorer.score(frames.collect(data, plan.inputs))
         warnings = scorer.findings.judge(strict=strict, need_a_score=need_a_score)
         scored = frames.with_columns(data, added)
     for message in warnings:

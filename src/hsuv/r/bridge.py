@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import inspect
 import itertools
 import json
@@ -17,6 +18,7 @@ import hsuv
 from hsuv import frames
 from hsuv.catalogue.instruments import Instrument
 from hsuv.catalogue.valueset import Provenance, ValueSet
+from hsuv.engines.batches import Scorer
 from hsuv.errors import HsuvError, HsuvWarning, UsageError, quoted, speaking
 from hsuv.mapping import resolve
 from hsuv.mapping.transfer import Equation, Quadratic
@@ -26,6 +28,7 @@ from hsuv.responses.coding import Coding
 from hsuv.storage import reason
 
 PROTOCOL = 1
+_KERNEL_ROWS = 100_000  # Below this, building the kernel's table costs more than it saves.
 
 _PROCESS = os.urandom(4).hex()
 _numbers = itertools.count()
@@ -57,6 +60,7 @@ class _Call:
         self.coding: Coding | None = None
         self.keys = (f"out{number}" for number in itertools.count())
         self.frames: dict[int, int] = {}
+        self.placed: dict[str, dict[str, Any]] = {}
 
     def run(self) -> Any:
         for handle in self.request["released"]:
@@ -108,16 +112,40 @@ class _Call:
     def _frame(self, value: Mapping[str, Any]) -> frames.Foreign:
         names, sent = value["names"], value["columns"] or {}
 
-        def fetch(wanted: Sequence[str]) -> pl.DataFrame:
+        def described(wanted: Sequence[str]) -> dict[str, Any]:
             numbers = {name: str(names.index(name) + 1) for name in wanted}
             if absent := [int(number) for number in numbers.values() if number not in sent]:
                 raise _NeedsColumns(value["frame"], absent)
+            return {name: sent[number] for name, number in numbers.items()}
+
+        def fetch(wanted: Sequence[str]) -> pl.DataFrame:
             return frames.of_columns(
-                vectors.to_polars(name, sent[number], self.link, self.coding) for name, number in numbers.items()
+                vectors.to_polars(name, vector, self.link, self.coding) for name, vector in described(wanted).items()
             )
 
+        def in_place(scorer: Scorer) -> pl.DataFrame | None:
+            return self._in_place(scorer, described(scorer.plan.inputs))
+
         self.frames[id(fetch)] = value["frame"]
-        return frames.Foreign(names, fetch)
+        # Only these hand their new columns straight back to R, whose NA is no null to Polars.
+        scores = "object" not in self.request and self.request["name"] in ("score", "columnwise")
+        return frames.Foreign(names, fetch, in_place=in_place if scores else None)
+
+    def _in_place(self, scorer: Scorer, columns: Mapping[str, Any]) -> pl.DataFrame | None:
+        if any(vector["kind"] != "number" or "labelled" in vector for vector in columns.values()):
+            return None
+        blocks = {name: (self.link.take(vector["key"]), vector["storage"]) for name, vector in columns.items()}
+        block, storage = next(iter(blocks.values()))
+        if len(block) < _KERNEL_ROWS * (8 if storage == "double" else 4) or not importlib.util.find_spec("numpy"):
+            return None
+        from hsuv.r import kernel
+
+        def room(name: str, size: int) -> memoryview:
+            key = next(self.keys)
+            self.placed[name] = {"type": "vector", "key": key, "kind": "number", "size": size, "storage": "double"}
+            return self.link.offer(key, "double", size)
+
+        return kernel.score(scorer, blocks, room)
 
     def _named(self, kind: str, items: Mapping[Any, Any]) -> dict[str, Any]:
         return {"type": kind, "names": list(map(str, items)), "values": [self.write(each) for each in items.values()]}
@@ -130,7 +158,7 @@ class _Call:
         if isinstance(value, Instrument | Provenance | os.PathLike):
             return str(value)
         if isinstance(value, pl.Series):
-            return vectors.to_r(next(self.keys), value, self.link)
+            return self.placed.get(value.name) or vectors.to_r(next(self.keys), value, self.link)
         if isinstance(value, frames.Foreign):
             added = {column.name: column for column in value.added}
             return self._named("added", added) | {"frame": self.frames[id(value.fetch)]}
@@ -175,6 +203,7 @@ def answer(text: str, link: Transport) -> str:
         except _NeedsColumns as need:
             return json.dumps({"frame": need.args[0], "columns": need.args[1]})
         except HsuvError as error:
+            call.placed.clear()
             classes = [_snake(each.__name__) for each in type(error).__mro__ if issubclass(each, HsuvError)]
             reply = {"error": str(error), "classes": classes, "problems": call.write(getattr(error, "problems", None))}
         except KeyboardInterrupt:

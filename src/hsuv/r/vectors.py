@@ -18,8 +18,8 @@ from hsuv.responses.coding import Coding
 from hsuv.responses.labelled import ColumnLabels
 
 _BLOCK = 2**18
-_NA_INTEGER = -(2**31)
-_NA_REAL = struct.unpack("<d", struct.pack("<Q", 0x7FF80000000007A2))[0]
+NA_INTEGER = -(2**31)
+NA_REAL = struct.unpack("<d", struct.pack("<Q", 0x7FF80000000007A2))[0]
 
 
 def to_polars(name: str, vector: Mapping[str, Any], transport: Transport, coding: Coding | None) -> pl.Series:
@@ -34,7 +34,7 @@ def to_polars(name: str, vector: Mapping[str, Any], transport: Transport, coding
     )
     cells = pl.Series("cells", array)
     if vector["has_na"]:
-        cells = masked(cells, cells.is_not_nan() if is_double else cells != _NA_INTEGER)
+        cells = masked(cells, cells.is_not_nan() if is_double else cells != NA_INTEGER)
     if kind in ("character", "factor"):
         levels = pl.Series(vector["levels"], dtype=pl.String)
         if kind == "factor":
@@ -88,7 +88,7 @@ def _copy(cells: pl.Series, room: memoryview, width: int) -> None:
 
     def copy(rows: range) -> None:
         for start in rows:
-            part = cells.slice(start, _BLOCK).fill_null(_NA_REAL if width == 8 else _NA_INTEGER)
+            part = cells.slice(start, _BLOCK).fill_null(NA_REAL if width == 8 else NA_INTEGER)
             for chunk in part.get_chunks():
                 array = chunk.to_arrow()
                 source = array.buffers()[1].address + array.offset * width
