@@ -23,6 +23,14 @@
 hsuv_setup <- function(source = system.file("python-source", package = "hsuv"), python = NULL, extras = "all") {
   fail <- function(...) abort(paste0(...), "hsuv_dependency_error")
   if (!file.exists(source)) fail("Name a checkout of hsuv or its wheel, as in hsuv_setup(\"path/to/hsuv\").")
+  # R puts the system's library folders first, where a pyenv or conda Python would load the wrong libpython.
+  # Without them there, the loader still searches them last.
+  if (nzchar(libraries <- Sys.getenv("LD_LIBRARY_PATH"))) {
+    on.exit(Sys.setenv(LD_LIBRARY_PATH = libraries))
+    folders <- strsplit(libraries, ":", fixed = TRUE)[[1]]
+    is_system <- grepl("^(/usr)?/lib(64|/[^/]+-linux-[^/]+)?/?$", folders)
+    Sys.setenv(LD_LIBRARY_PATH = paste(folders[!is_system], collapse = ":"))
+  }
   is_recent <- function(candidate) {
     test <- shQuote("import sys; sys.exit(sys.version_info < (3, 11))")
     nzchar(candidate) && suppressWarnings(system2(candidate, c("-c", test), stderr = FALSE)) == 0
