@@ -175,7 +175,8 @@ def _people(
     u, t, id, dying = pl.col("u"), pl.col("t"), pl.col("id"), "death" in times
     own = sorted(times - {"t"})
     bridging = rule in ("interpolate", "carry_forward")
-    rows = rows.sort("id", "t", nulls_last=True)
+    # Sorting by one key is quick, and leaves the sort by two with neighbours to compare. Polars would drop it, if lazy.
+    rows = rows.sort("id", nulls_last=True).collect().lazy().sort("id", "t", nulls_last=True)
     clash = pl.any_horizontal(False, *((pl.col(name).min() != pl.col(name).max()).over("id") for name in own))
     rows = rows.with_columns(*(pl.col(name).min().over("id") for name in own), clash=clash)
     first, last = (id.ne_missing(id.shift(step)) for step in (1, -1))
