@@ -12,7 +12,7 @@ import polars as pl
 from hsuv.errors import UsageError
 
 Kind = Literal["polars", "lazy", "pandas", "arrow", "duckdb", "spark", "foreign"]
-BATCH_ROWS = 500_000
+BATCH_ROWS = 491_520  # four of the row groups that Polars writes to Parquet
 
 _CLASSES: tuple[tuple[str, str, Kind], ...] = (
     ("polars", "DataFrame", "polars"),

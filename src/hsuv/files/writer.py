@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
 import itertools
 import json
@@ -102,14 +103,25 @@ def write_text(batches: Batches, file: IO[bytes], separator: str = ",") -> None:
     _in_background(consume, _flat(batches))
 
 
+def _flushing(batches: Batches, file: IO[bytes]) -> Iterator[pl.DataFrame]:
+    """Start each part on its way to the disk, so that little is left to wait for at the end."""
+    for batch in batches:
+        yield batch
+        if hasattr(os, "posix_fadvise"):
+            with contextlib.suppress(OSError, ValueError):
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 def _write_columnar(kind: str, batches: Batches, path: Path, about: Mapping[str, Any] | None) -> None:
     from polars.io.plugins import register_io_source
 
     def consume(waiting: Iterator[pl.DataFrame]) -> None:
         if (first := next(waiting, None)) is None:
             return
-        rows = register_io_source(lambda *_: itertools.chain([first], waiting), schema=first.schema)
         with path.open("wb") as file:
+            rows = register_io_source(
+                lambda *_: _flushing(itertools.chain([first], waiting), file), schema=first.schema
+            )
             if kind == "ipc":
                 rows.sink_ipc(file, compat_level=pl.CompatLevel.oldest())
             else:
