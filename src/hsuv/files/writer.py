@@ -125,7 +125,8 @@ def _write_columnar(kind: str, batches: Batches, path: Path, about: Mapping[str,
             if kind == "ipc":
                 rows.sink_ipc(file, compat_level=pl.CompatLevel.oldest())
             else:
-                rows.sink_parquet(file, metadata={"hsuv": json.dumps(about)} if about else None)
+                # Level 1 saves about as much time as scoring takes, for a file some 4% larger than at Polars' level 3.
+                rows.sink_parquet(file, compression_level=1, metadata={"hsuv": json.dumps(about)} if about else None)
 
     _in_background(consume, batches)
 
@@ -150,7 +151,7 @@ def write_batches(
                     packed.write(text.getbuffer())
         else:
             with temporary.open("wb") as file:
-                write_text(batches, file, _TEXT[suffix])
+                write_text(_flushing(batches, file), file, _TEXT[suffix])
 
 
 def write(data: Any, path: str | os.PathLike[str]) -> None:
