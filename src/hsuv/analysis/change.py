@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Unpack
 
 import polars as pl
@@ -32,7 +33,7 @@ def pareto_class(instrument: Instrument) -> pl.Expr:
         )
     ).to_series()
     tops = pl.lit(8 * sum(places), pl.UInt32)
-    before, after = (looked_up(packed, pl.col(visit)) for visit in VISITS)
+    before, after = (looked_up(packed, pl.col(visit), 0) for visit in VISITS)
     better, worse = ((((a | tops) - b) & tops) != tops for a, b in ((after, before), (before, after)))
     code = better.cast(pl.UInt8) + worse.cast(pl.UInt8) * 2 + (pl.col("before") == 0).cast(pl.UInt8) * 4
     return pl.lit(pl.Series([3, 0, 1, 2, 4, 0, 1, 2], dtype=pl.UInt8)).gather(code)
@@ -54,7 +55,9 @@ def pareto_change(data: Any, instrument: Any, **options: Unpack[Pairing]) -> pl.
     [1, 0, 0, 0, 1]
     """
     system = instrument_of(instrument)
-    counted = pairs.of_states(Study.of(data, options, Pairing), system).split({"class": pareto_class(system)})
+    counted = pairs.of_states(Study.of(data, options, Pairing), system).split(
+        {"class": pareto_class(system)}, packed=True
+    )
     table = counted.each_group(pl.DataFrame({"class": range(len(CLASSES))}, {"class": pl.UInt8}), counted.table)
     return counted.finish(counted.with_share(table).with_columns(_class_name()), "change", "n", "share")
 
@@ -62,23 +65,29 @@ def pareto_change(data: Any, instrument: Any, **options: Unpack[Pairing]) -> pl.
 def _transitions(data: Any, system: Instrument, options: Pairing) -> tuple[Counted, pl.DataFrame]:
     study = Study.of(data, options, Pairing)
     paired, parts = pairs.of_states(study, system), []
-    # Three dimensions at a time: the pairs of their levels are few enough to count quickly.
-    for start in range(0, len(system.dimensions), 3):
-        chosen = list(zip(system.dimensions, system.levels, strict=True))[start : start + 3]
-        digits = [pl.col(name).cast(pl.UInt32) * 64**place for place, (name, _) in enumerate(chosen)]
+    # One pass, with a key for each two dimensions: the pairs of their levels are few enough to count quickly.
+    keys: dict[str, pl.Expr] = {}
+    for start in range(0, len(system.dimensions), 2):
+        chosen = system.dimensions[start : start + 2]
+        digits = [pl.col(name).cast(pl.UInt16) * 64**place for place, name in enumerate(chosen)]
         codes = system.states.select(pl.sum_horizontal(digits)).to_series()
-        key = looked_up(codes * 8, pl.col("before")) + looked_up(codes, pl.col("after"))
-        counted = paired.split({"key": key}, quiet=start > 0)
-        for place, (name, top) in enumerate(chosen):
-            pair = pl.col("key") // 64**place
-            levels = {"before": (pair // 8 % 8).cast(pl.Int8), "after": (pair % 8).cast(pl.Int8)}
-            every = pl.DataFrame(
-                [(a, b) for a in range(1, top + 1) for b in range(1, top + 1)],
-                dict.fromkeys(VISITS, pl.Int8),
-                orient="row",
-            )
-            table = counted.each_group(every, counted.table.group_by(*study.groups, **levels).agg(_TOTALS))
-            parts.append(counted.with_share(table).with_columns(dimension=pl.lit(name)))
+        first = looked_up(codes * 8 + 4096 * len(keys), pl.col("before"), 0)
+        keys[f"key {start}"] = first + looked_up(codes, pl.col("after"), 0)
+    stacked = paired.rows.with_columns(**keys).unpivot(
+        list(keys), index=paired.rows.collect_schema().names(), value_name="key"
+    )
+    counted = replace(paired, rows=stacked).split({"key": pl.col("key")}, packed=True)
+    # Each row was counted once for each key.
+    counted = replace(counted, left_out=counted.left_out.with_columns(pl.col("n") // len(keys)))
+    for index, (name, top) in enumerate(zip(system.dimensions, system.levels, strict=True)):
+        pair = pl.col("key") // 64 ** (index % 2)
+        levels = {"before": (pair // 8 % 8).cast(pl.Int8), "after": (pair % 8).cast(pl.Int8)}
+        every = pl.DataFrame(
+            [(a, b) for a in range(1, top + 1) for b in range(1, top + 1)], dict.fromkeys(VISITS, pl.Int8), orient="row"
+        )
+        own = counted.table.filter(pl.col("key") // 4096 == index // 2)
+        table = counted.each_group(every, own.group_by(*study.groups, **levels).agg(_TOTALS))
+        parts.append(counted.with_share(table).with_columns(dimension=pl.lit(name)))
     return counted, pl.concat(parts)
 
 

@@ -54,16 +54,23 @@ class Pairs:
         *more: pl.Expr,
         reasons: Mapping[str, pl.Expr] | None = None,
         quiet: bool = False,
+        packed: bool = False,
     ) -> Counted:
         """Aggregate the complete pairs by group and keys."""
         rows = self.rows.with_columns(**keys)
-        if self.responses:
+        watching = bool(self.responses) and not quiet
+        if watching:
             size = self.responses[0].instrument.size
             rows = rows.with_columns(doubt=(pl.col("before") > size) | (pl.col("after") > size))
         result = self.study.split(
-            rows, {**self.reasons, **(reasons or {})}, list(keys), *more, watch="doubt" if self.responses else None
+            rows,
+            {**self.reasons, **(reasons or {})},
+            list(keys),
+            *more,
+            watch="doubt" if watching else None,
+            packed=packed,
         )
-        if result.alarm and not quiet:
+        if result.alarm:
             self.study.require_trust(self.responses)
         return result
 
@@ -181,9 +188,9 @@ def of_states(study: Study, instrument: Instrument, extras: Mapping[str, str] | 
     return Pairs(study, rows, reasons, names, found)
 
 
-def looked_up(values: pl.Series, position: pl.Expr) -> pl.Expr:
-    """The value at a row of the lookup table; null at the two rows past its end that mark unusable responses."""
-    return pl.lit(values.extend_constant(None, 2)).gather(position)
+def looked_up(values: pl.Series, position: pl.Expr, unusable: int | None = None) -> pl.Expr:
+    """The value at a row of the lookup table, or `unusable` at the two rows past its end that mark such responses."""
+    return pl.lit(values.extend_constant(unusable, 2)).gather(position)
 
 
 def of_utilities(study: Study, value_set: Any, column: str, extras: Mapping[str, str] | None = None) -> Pairs:

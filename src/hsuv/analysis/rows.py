@@ -111,16 +111,32 @@ class Study:
         keys: Sequence[str],
         *more: pl.Expr,
         watch: str | None = None,
+        packed: bool = False,
     ) -> Counted:
-        """Aggregate by group and keys. A row is left out for the first of the reasons that applies to it."""
+        """Aggregate by group and keys. A row is left out for the first of the reasons that applies to it.
+
+        `packed` is quicker, for one key that is a whole number below 2**24 in every row that counts.
+        The watched column must then be true only in rows that are left out.
+        """
         if self.weights:
             reasons = {**reasons, NO_WEIGHT: ~(pl.col("w").is_finite() & (pl.col("w") >= 0)).fill_null(False)}
         why = pl.lit(0, pl.UInt8)
         for code, applies in reversed(list(enumerate(reasons.values(), start=1))):
             why = pl.when(applies).then(pl.lit(code, pl.UInt8)).otherwise(why)
-        if watch:
-            more = (*more, pl.col(watch).any())
-        table = rows.group_by(*self.groups, *keys, why=why).agg(*self.counts(), *more).collect()
+        if packed:
+            # One number holds the key, then a bit for the watched column, then seven for the reason.
+            key, whole = keys[0], pl.col("why")
+            both = pl.col(key).cast(pl.UInt32).fill_null(0) * 256 + why
+            if watch:
+                both += pl.col(watch).fill_null(False).cast(pl.UInt8) * 128
+            table = rows.group_by(*self.groups, why=both).agg(*self.counts(), *more).collect()
+            watched = {watch: whole & 128 > 0} if watch else {}
+            table = table.with_columns(
+                (whole // 256).cast(rows.collect_schema()[key]).alias(key), whole & 127, **watched
+            )
+        else:
+            more = (*more, pl.col(watch).any()) if watch else more
+            table = rows.group_by(*self.groups, *keys, why=why).agg(*self.counts(), *more).collect()
         table = table.with_columns(pl.col("n").cast(pl.Int64))
         if not self.weights:
             table = table.with_columns(w=pl.col("n").cast(pl.Float64), w2=pl.col("n").cast(pl.Float64))
