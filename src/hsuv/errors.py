@@ -153,6 +153,16 @@ def warn(message: str) -> None:
     warnings.warn(message, HsuvWarning, stacklevel=level)
 
 
+def unused(why: str, **given: object) -> None:
+    """Warn of the options, among those named, that were given and can have no effect.
+
+    Pass each option as whether it was given. `why` ends the sentence, as in "without a population".
+    """
+    if names := [option(name) for name, is_given in given.items() if is_given]:
+        verb, them = ("has", "it") if len(names) == 1 else ("have", "them")
+        warn(f"{' and '.join(names)} {verb} no effect {why}. Leave {them} out.")
+
+
 def optional(module: str, extra: str) -> Any:
     """Import an optional dependency, or say which extra brings it."""
     try:
