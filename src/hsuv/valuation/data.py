@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from hsuv import frames
 from hsuv.analysis.rows import located, number
 from hsuv.catalogue.instruments import Instrument
-from hsuv.errors import DataError, UsageError, counted, listed, option, quoted, require_columns
+from hsuv.errors import DataError, UsageError, counted, listed, option, quoted, require_columns, warn
 from hsuv.files.reader import read
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding
@@ -26,6 +26,7 @@ from hsuv.responses.columns import Responses
 Array = NDArray[Any]
 Names = Mapping[str, str] | None
 _COLUMNS = ("respondent", "state", "value", "flagged", "state_a", "state_b", "choice", "vas", "sg")
+_TOO_FEW = "A fit needs two or more respondents, with weights above 0."
 
 _progress: ContextVar[Callable[[float, int], None] | None] = ContextVar("progress", default=None)
 
@@ -61,6 +62,8 @@ class Table:
 
     what: str
     rows: pl.DataFrame
+    # Once some rows are left out: where the others stand in the user's table, from 1.
+    places: pl.Series | None = None
 
     @classmethod
     def of(cls, source: Any, what: str, wanted: Sequence[str], names: Names, more: Sequence[str] = ()) -> Table:
@@ -75,7 +78,8 @@ class Table:
         return cls(what, pl.DataFrame({name: found[column] for name, column in actual.items()}))
 
     def refuse(self, wrong: pl.Expr | pl.Series, column: str, fault: str) -> None:
-        bad = self.rows.with_row_index("row", 1).filter(wrong)
+        numbered = self.rows.with_row_index("row", 1)
+        bad = (numbered if self.places is None else numbered.with_columns(row=self.places)).filter(wrong)
         if len(bad):
             rows = ", ".join(map(str, bad["row"].head(5))) + (", ..." if len(bad) > 5 else "")
             cell = "nothing" if bad[column][0] is None else quoted(bad[column][0])
@@ -84,8 +88,20 @@ class Table:
                 f"the first holds {cell}. Correct or drop them."
             )
 
+    def keeping(self, kept: pl.Series) -> Table:
+        places = pl.int_range(1, len(self.rows) + 1, eager=True) if self.places is None else self.places
+        return Table(self.what, self.rows.filter(kept), places.filter(kept))
+
+    def weighed(self, column: str) -> Table:
+        """With its weights as numbers, and without the rows of weight 0, which are no one's."""
+        weight = pl.Series(column, self.numbers(column, 0))
+        return replace(self, rows=self.rows.with_columns(weight)).keeping(weight > 0)
+
+    def ids(self) -> pl.Series:
+        return self.rows.select(decode.trimmed(pl.col("respondent").cast(pl.String)).str.strip_suffix(".0")).to_series()
+
     def respondents(self) -> pl.Series:
-        ids = self.rows.select(decode.trimmed(pl.col("respondent").cast(pl.String)).str.strip_suffix(".0")).to_series()
+        ids = self.ids()
         self.refuse(ids.fill_null("") == "", "respondent", "is missing")
         return ids
 
@@ -156,6 +172,17 @@ def _per_respondent(table: Table, ids: pl.Series, columns: Sequence[str]) -> pl.
     return table.rows.select(*columns, id=ids).unique("id", keep="first")
 
 
+def _with_choosers(valuers: pl.DataFrame, choosers: pl.DataFrame, weights: str) -> pl.DataFrame:
+    """Everyone, a row each. A person in both tables has the weight of the time trade-off data."""
+    both, weight = valuers.join(choosers, on="id"), f"own {weights}"
+    if differing := int((~np.isclose(both[weight], both[f"{weight}_right"])).sum()):
+        warn(
+            f"{quoted(weights)} differs between the choice data and the time trade-off data for "
+            f"{counted(differing, 'respondent')}. A person has one weight, so that of the time trade-off data was used."
+        )
+    return pl.concat([valuers, choosers], how="diagonal").unique("id", keep="first")
+
+
 def study(
     ctto: Any,
     dce: Any,
@@ -169,20 +196,28 @@ def study(
     if ctto is None:
         raise UsageError("Time trade-off data are needed: without them the scale has no anchor at dead = 0.")
     extras = list(dict.fromkeys([*traits, *([weights] if weights else [])]))
-    values = Table.of(ctto, "time trade-off data", ("respondent", "state", "value"), columns, extras)
+    every = Table.of(ctto, "time trade-off data", ("respondent", "state", "value"), columns, extras)
+    values = every.weighed(f"own {weights}") if weights else every
+    if values.rows.is_empty():
+        raise DataError(_TOO_FEW)
     valuers = values.respondents()
     arrays = {
         "state": values.positions("state", instrument),
         "value": values.numbers("value", *((-1, 1) if check_scale else ())),
     }
-    if weights:
-        values.rows = values.rows.with_columns(pl.Series(f"own {weights}", values.numbers(f"own {weights}", 0)))
     people = _per_respondent(values, valuers, [f"own {name}" for name in extras])
     choosers = valuers.clear()
     if dce is not None:
         dce = loaded(dce)
         own = [weights] if weights and weights in frames.names(dce) else []
         choices = Table.of(dce, "choice data", ("respondent", "state_a", "state_b", "choice"), columns, own)
+        if own:
+            choices = choices.weighed(f"own {weights}")
+        elif weights:
+            weightless = every.ids().filter(~every.ids().is_in(valuers.implode()))
+            choices = choices.keeping(~choices.ids().is_in(weightless.implode()).fill_null(False))
+        if choices.rows.is_empty():
+            raise DataError("The choice data have no rows with a weight above 0.")
         choosers, a, b = (
             choices.respondents(),
             *(choices.positions(name, instrument) for name in ("state_a", "state_b")),
@@ -196,10 +231,7 @@ def study(
         choices.refuse(pl.Series(a == b), "state_b", "is the same as state_a")
         arrays |= {"preferred": np.where(is_a, a, b), "rejected": np.where(is_a, b, a)}
         if own:
-            choices.rows = choices.rows.with_columns(pl.Series(f"own {weights}", choices.numbers(f"own {weights}", 0)))
-            people = pl.concat([people, _per_respondent(choices, choosers, [f"own {weights}"])], how="diagonal").unique(
-                "id", keep="first"
-            )
+            people = _with_choosers(people, _per_respondent(choices, choosers, [f"own {weights}"]), own[0])
         elif weights:
             choices.refuse(
                 ~choosers.is_in(valuers.implode()), "respondent", f"has no {weights} in the time trade-off data"
@@ -207,8 +239,8 @@ def study(
     ids = pl.concat([valuers, choosers]).unique().sort()
     people = ids.to_frame("id").join(people, on="id", how="left", maintain_order="left")
     weight = people[f"own {weights}"].to_numpy() if weights else np.ones(len(ids))
-    if np.count_nonzero(weight) < 2:
-        raise DataError("A fit needs two or more respondents, with weights above 0.")
+    if len(ids) < 2:
+        raise DataError(_TOO_FEW)
     return Study(
         instrument,
         ids,

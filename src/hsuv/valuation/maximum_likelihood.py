@@ -276,7 +276,7 @@ def fit_hybrid(ctto: Any, dce: Any, model: str = "add20", **options: Unpack[Opti
     dce: one with `respondent`, `state_a`, `state_b` and `choice` (A or B, the preferred state).
     model: "add20", "mult8", "mult9" or "mult11".
     intercept, random_intercept, heteroscedastic, censored: in any combination; all off by default.
-    weights: a column of respondents' weights.
+    weights: a column of respondents' weights. Rows of weight 0 are left out.
     bootstrap, seed: this many draws of respondents replace the clustered standard errors.
     columns: your own names for the columns, as `{"value": "tto"}`.
     check_scale: False admits values outside -1 to 1, as in simulations.
