@@ -70,7 +70,8 @@ def _banded(
         raise DataError(f"No respondent is aged {empty[0]}. Merge that band with a neighbour in {option('age_bands')}.")
     if shares is not None:
         weights = study.weights.copy()
-        weights[known] *= raked([(band[known], np.array(shares) / sum(shares))])
+        given = weights[known]
+        weights[known] = raked([(band[known], np.array(shares) / sum(shares))], given) * given.mean()
         study = replace(study, weights=weights / weights.mean())
     return study, band, names
 
@@ -123,6 +124,7 @@ def fit_bayesian_hybrid(
         0, or who put the worst state at 0 and others below).
     age: a column of ages. The variance then differs by group and age band.
     age_bands, age_shares: the ages at which bands start, and the population's share in each, for weights.
+        Any `weights` are scaled within each band to meet the shares.
     chains, draws, warmup: of the sampler. Poor R-hat or effective sample size gives a warning.
 
     The data are as for `fit_hybrid`.

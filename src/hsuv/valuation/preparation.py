@@ -159,8 +159,9 @@ def _margin(cells: pl.Series, shares: Mapping[Any, float], name: str) -> tuple[A
     return cells.replace_strict({key: n for n, key in enumerate(targets)}).to_numpy(), values / values.sum()
 
 
-def raked(margins: Sequence[tuple[Array, Array]]) -> Array:
-    weights = np.ones(len(margins[0][0]))
+def raked(margins: Sequence[tuple[Array, Array]], start: Array | None = None) -> Array:
+    """Weights with a mean of 1 that meet the margins, from equal ones or from those in `start`."""
+    weights = np.ones(len(margins[0][0])) if start is None else start
     for _ in range(1000):
         largest = 0.0
         for category, shares in margins:
