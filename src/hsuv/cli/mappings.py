@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import hsuv
 from hsuv.cli import options as flags
 from hsuv.cli.display import say, table
-from hsuv.errors import DataError, UsageError, require_columns
+from hsuv.errors import DataError, UsageError, require_columns, unused
 
 if TYPE_CHECKING:
     from hsuv.mapping.transfer import Equation
@@ -110,7 +110,13 @@ def transfer(options: Namespace) -> None:
 
     flags.protect(options, options.input, options.population)
     equation, mean, se = _equation(options), _number(options.input), _number(options.se)
+    if not options.population:
+        described = {name: getattr(options, name) is not None for name in ("columns", "weights", "missing", "labels")}
+        unused("without --population", **described, first_level=options.first_level != 1)
     if mean is not None:
+        if not options.population:
+            reading = ("encoding", "separator", "sheet", "table")
+            unused("when no file is read", **{name: getattr(options, name) is not None for name in reading})
         if options.se and se is None:
             raise UsageError("With one mean, --se takes a number.")
         studies = pl.DataFrame({options.mean: [mean]})

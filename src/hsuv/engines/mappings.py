@@ -15,7 +15,7 @@ from hsuv.engines import polars as polars_engine
 from hsuv.engines import scoring
 from hsuv.engines.plan import Plan, Task
 from hsuv.engines.scoring import Frame
-from hsuv.errors import DataError, quoted, require_columns, warn
+from hsuv.errors import DataError, option, quoted, require_columns, unused, warn
 from hsuv.mapping import dsu_store, resolve
 from hsuv.mapping import transfer as lines
 from hsuv.mapping.demographics import AgeKey, SexCodes, SexKey
@@ -136,6 +136,14 @@ def line(
 ) -> lines.Line:
     source, target = resolve.value_set(source), resolve.value_set(target)
     if population is None:
+        unused(
+            f"without {option('population')}",
+            columns=columns is not None,
+            weights=weights is not None,
+            missing=missing is not None,
+            first_level=first_level != 1,
+            labels=labels is not None,
+        )
         return lines.fit(source, target)
     coding = Coding.of(missing, first_level, labels)
     return lines.fit(source, target, state_shares(population, source.instrument, coding, columns, weights))
