@@ -21,7 +21,7 @@ def add(command: flags.Command) -> None:
 
     files = command("export", "Write a DuckDB database with the tables and macros, or a folder with the tables.")
     files.add_argument("path", metavar="FILE.duckdb|DIR")
-    files.add_argument("--format", choices=("parquet", "csv"), default="parquet", help="of a folder's files")
+    files.add_argument("--format", choices=("parquet", "csv"), help="of a folder's files (default: parquet)")
     files.set_defaults(run=export)
 
     for parser in (script, files):

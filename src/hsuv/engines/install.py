@@ -11,7 +11,7 @@ import polars as pl
 
 from hsuv.engines import scripts
 from hsuv.engines.contents import FORMAT_VERSION, Contents
-from hsuv.errors import FileError, UsageError, one_of, option, quoted
+from hsuv.errors import FileError, UsageError, one_of, option, quoted, unused
 from hsuv.mapping.resolve import ValueSetLike
 from hsuv.storage import reason, replacing
 
@@ -73,18 +73,21 @@ def sql(
 
 
 def export(
-    path: str | os.PathLike[str], value_sets: ValueSetLike = None, *, format: str = "parquet", dsu: bool = True
+    path: str | os.PathLike[str], value_sets: ValueSetLike = None, *, format: str | None = None, dsu: bool = True
 ) -> list[str]:
     """Write a DuckDB database with the tables and macros, or a folder with the tables alone.
 
     A path that ends in .duckdb gives the database; any other is a folder, whose files are in
-    `format`, "parquet" or "csv". The other options are those of `sql`. Returns the files written.
+    `format`, "parquet" (the default) or "csv". The other options are those of `sql`, but only a
+    database holds the NICE DSU tables. Returns the files written.
     """
-    one_of("format", format, ("parquet", "csv"))
+    ending = "parquet" if format is None else format
+    one_of("format", ending, ("parquet", "csv"))
     target = Path(path).expanduser()
     is_database = target.suffix.lower() in _DATABASE_SUFFIXES
     contents = Contents.of(value_sets, with_shipped=False, dsu=dsu and is_database)
     if is_database:
+        unused("on a database, only on a folder's files", format=format is not None)
         _export_database(target, contents)
         return [str(target)]
     from hsuv import __version__
@@ -102,8 +105,8 @@ def export(
         "hsuv_version": pl.LazyFrame({"format_version": [FORMAT_VERSION], "hsuv_version": [__version__]}),
     }
     for name, table in tables.items():
-        write(table, target / f"{name}.{format}")
-    return [str(target / f"{name}.{format}") for name in tables]
+        write(table, target / f"{name}.{ending}")
+    return [str(target / f"{name}.{ending}") for name in tables]
 
 
 def _export_database(target: Path, contents: Contents) -> None:
