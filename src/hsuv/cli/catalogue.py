@@ -8,7 +8,7 @@ from argparse import Namespace
 import hsuv
 from hsuv.cli import options as flags
 from hsuv.cli.display import harmless, say, table
-from hsuv.errors import UsageError, quoted
+from hsuv.errors import UsageError, quoted, unused
 
 
 def add(command: flags.Command) -> None:
@@ -23,7 +23,7 @@ def add(command: flags.Command) -> None:
     parser.add_argument("states", nargs="*", metavar="STATE", help="print only the values of these states")
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--toml", action="store_true", help="print its definition, to start a set of your own from")
-    group.add_argument("--csv", action="store_true", help="print the value of every state as CSV")
+    group.add_argument("--csv", action="store_true", help="print the value of every state, or of those named, as CSV")
     parser.set_defaults(run=show)
 
     parser = command("compare", "Compare value sets side by side.")
@@ -56,7 +56,14 @@ def show(options: Namespace) -> None:
 
     chosen = hsuv.value_set(options.value_set)
     if options.states:
-        print(table(("state", "utility"), [(state, f"{chosen.value(state):.10g}") for state in options.states]))
+        import polars as pl
+
+        unused("when states are named", toml=options.toml)
+        header, rows = ("state", "utility"), [(state, f"{chosen.value(state):.10g}") for state in options.states]
+        if options.csv:
+            flags.emit(pl.DataFrame(rows, header, orient="row"), None)
+        else:
+            print(table(header, rows))
     elif options.toml:
         print(definition.dumps(chosen), end="")
     elif options.csv:
