@@ -13,7 +13,7 @@ from pathlib import Path
 
 import polars as pl
 
-from hsuv.errors import UsageError, option, warn
+from hsuv.errors import UsageError, option, unused, warn
 from hsuv.files import columnar, delimited, encodings, excel, inference, rds, statistical, writer
 from hsuv.files.archives import Stream
 from hsuv.files.source import ReadOptions, Source, refusal
@@ -56,6 +56,7 @@ def _spooled(name: str, chunks: Iterable[bytes], stack: ExitStack, suffix: str =
 
 def _open(given: str, options: ReadOptions, stack: ExitStack) -> Source:
     name, path = (("standard input" if given == "-" else given), Path(os.path.abspath(os.path.expanduser(given))))
+    settings = {each: getattr(options, each) is not None for each in ("encoding", "separator", "sheet", "table")}
     if given == "-":
         path = _spooled(name, iter(lambda: sys.stdin.buffer.read(2**20), b""), stack)
     elif not os.path.exists(path):
@@ -63,6 +64,7 @@ def _open(given: str, options: ReadOptions, stack: ExitStack) -> Source:
             name, "there is no such file. " + ("hsuv reads local files only." if "://" in name else "Check the path.")
         )
     elif path.is_dir():
+        unused("on a folder of Parquet files", **settings)
         return columnar.open_parquet_folder(name, path)
     elif not path.is_file():  # a pipe
         pipe = stack.enter_context(path.open("rb"))
@@ -72,8 +74,8 @@ def _open(given: str, options: ReadOptions, stack: ExitStack) -> Source:
     matches = [entry for entry in _FORMATS if entry[0] and re.match(entry[0], stream.start, re.S)]
     matches += [entry for entry in _FORMATS if suffix in entry[1]]
     allowed = matches[0][3] if matches else ("encoding", "separator")
-    for setting in ("encoding", "separator", "sheet", "table"):
-        if getattr(options, setting) is not None and setting not in allowed:
+    for setting, is_given in settings.items():
+        if is_given and setting not in allowed:
             raise UsageError(f"{option(setting)} does not apply to a file of this format. Leave it out.")
     if not matches:
         return delimited.open_delimited(stream, options)
@@ -153,6 +155,7 @@ def read(
     User-defined missing values become null. docs/input.md lists the formats and the limits.
     """
     with open_source(path, ReadOptions(encoding, separator, sheet, table)) as source:
+        unused("on a file of this format, which holds no labels", value_labels=value_labels and not source.labels)
         frame = collect(source, source.columns, _every_label(source) if value_labels else None)
     for guess in source.guesses.values():
         warn(guess)
