@@ -11,7 +11,7 @@ import polars as pl
 from hsuv import frames
 from hsuv.analysis.qalys import rate
 from hsuv.analysis.rows import no_utility, number
-from hsuv.errors import DataError, UsageError, counted, option, quoted, require_columns, warn
+from hsuv.errors import DataError, UsageError, counted, option, quoted, require_columns, unused, warn
 from hsuv.files.reader import read
 from hsuv.mapping.demographics import OLDEST, SEXES, SexCodes, SexKey, age_range
 from hsuv.mapping.transfer import UK
@@ -42,18 +42,24 @@ def _table(source: Any, column: str, sex_codes: SexCodes, what: str) -> pl.DataF
     return table
 
 
-def _norm(
-    people: pl.DataFrame, age: str, norms: Any, column: str, sex_codes: SexCodes, *, youngest: int = _ADULT
-) -> pl.Series:
-    years = pl.col(age)
+def _norms_table(norms: Any, column: str, sex_codes: SexCodes) -> pl.DataFrame | None:
+    """The user's table, checked. None stands for the equation."""
     if norms is None:
-        equation = 0.9508566 + 0.0212126 * pl.col("male") - 0.0002587 * years - 0.0000332 * years**2
-        return people.select(pl.when(years.is_between(youngest, OLDEST)).then(equation)).to_series()
+        unused(f"without {option('norms')}, the table that it is a column of", column=column != "utility")
+        return None
     table = _table(norms, column, sex_codes, "table of norms")
     if len(wrong := table.filter(no_utility(pl.col("value")))):
         raise DataError(
             f"Row {wrong['row'][0]} of the table of norms holds {wrong['value'][0]:g}, which is no utility."
         )
+    return table
+
+
+def _norm(people: pl.DataFrame, age: str, table: pl.DataFrame | None) -> pl.Series:
+    years = pl.col(age)
+    if table is None:
+        equation = 0.9508566 + 0.0212126 * pl.col("male") - 0.0002587 * years - 0.0000332 * years**2
+        return people.select(pl.when(years.is_between(_ADULT, OLDEST)).then(equation)).to_series()
     rows = people.select("male", years).with_row_index("place").sort(age)
     found = rows.join_asof(table.sort("low"), left_on=age, right_on="low", by="male", check_sortedness=False).sort(
         "place"
@@ -90,7 +96,8 @@ def expected_utility(
     """
     people = _people(sex, sex_codes, age=age)
     origin = (ARA_BRAZIER, UK) if norms is None else ("the user's table of norms", "that of the table")
-    return _shaped(people, _norm(people, "age", norms, column, sex_codes), first_column(age, sex), *origin)
+    expected = _norm(people, "age", _norms_table(norms, column, sex_codes))
+    return _shaped(people, expected, first_column(age, sex), *origin)
 
 
 def age_adjust(
@@ -105,13 +112,28 @@ def age_adjust(
 ) -> Any:
     """A utility measured at `age`, multiplied by the ratio of the population's utility at `to_age` to that at `age`.
 
+    A result above 1 is kept, with a warning. A value that is no utility, such as the missing code 9
+    or -99, gives null and a warning.
+
     >>> round(age_adjust(0.7, 60, 80, "female"), 4)
     0.6158
     """
     people = _people(sex, sex_codes, utility=utility, age=age, to_age=to_age)
-    now, then = (_norm(people, name, norms, column, sex_codes) for name in ("age", "to_age"))
+    table, measured = _norms_table(norms, column, sex_codes), pl.col("utility")
+    if len(codes := people.filter(measured.is_not_null() & no_utility(measured))["utility"]):
+        warn(
+            f"{counted(len(codes), 'value')} gave null, the first {codes[0]:g}: that is no utility. "
+            "If it is a code for a missing value, make it null."
+        )
+        people = people.with_columns(pl.when(~no_utility(measured)).then(measured))
+    adjusted = people["utility"] * _norm(people, "to_age", table) / _norm(people, "age", table)
+    if len(above := adjusted.filter(adjusted > 1 + 1e-12)):
+        warn(
+            f"{counted(len(above), 'result')} came out above 1, which is full health; the largest is "
+            f"{above.sort()[-1]:.4f}. Results are not clipped."
+        )
     like = first_column(utility, age, to_age, sex)
-    return _shaped(people, people["utility"] * then / now, like, "multiplicative age adjustment", "that of the utility")
+    return _shaped(people, adjusted, like, "multiplicative age adjustment", "that of the utility")
 
 
 def quality_adjusted_life_expectancy(
@@ -141,7 +163,7 @@ def quality_adjusted_life_expectancy(
     for fault, applies in faults.items():
         if len(wrong := table.filter(applies)):
             raise DataError(f"Row {wrong['row'][0]} of the life table {fault}. Give a complete table by single years.")
-    table = table.with_columns(u=_norm(table, "age", norms, column, sex_codes))
+    table = table.with_columns(u=_norm(table, "age", _norms_table(norms, column, sex_codes)))
     results: list[tuple[str, float, float, float | None]] = []
     for part in table.partition_by("male"):
         years: float | None = None
