@@ -17,15 +17,17 @@ from numpy.typing import NDArray
 from hsuv import frames
 from hsuv.analysis.rows import located, number
 from hsuv.catalogue.instruments import Instrument
-from hsuv.errors import DataError, UsageError, counted, listed, option, quoted, require_columns, warn
+from hsuv.errors import DataError, UsageError, counted, listed, option, phrase, quoted, require_columns, warn
 from hsuv.files.reader import read
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding
 from hsuv.responses.columns import Responses
+from hsuv.responses.reasons import as_text
 
 Array = NDArray[Any]
 Names = Mapping[str, str] | None
 _COLUMNS = ("respondent", "state", "value", "flagged", "state_a", "state_b", "choice", "vas", "sg")
+_YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
 _TOO_FEW = "A fit needs two or more respondents, with weights above 0."
 
 _progress: ContextVar[Callable[[float, int], None] | None] = ContextVar("progress", default=None)
@@ -54,6 +56,16 @@ def whole(name: str, value: object, least: int = 0) -> int:
 
 def loaded(source: Any) -> Any:
     return read(source) if isinstance(source, str | os.PathLike) else source
+
+
+def truths(cells: pl.Series) -> pl.Series:
+    known = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
+    return (
+        as_text(cells.alias("x"))
+        .str.strip_chars()
+        .str.to_lowercase()
+        .replace_strict(known, default=None, return_dtype=pl.Boolean)
+    )
 
 
 @dataclass
@@ -172,6 +184,18 @@ def _per_respondent(table: Table, ids: pl.Series, columns: Sequence[str]) -> pl.
     return table.rows.select(*columns, id=ids).unique("id", keep="first")
 
 
+def _warn_of_flags(ctto: Any, columns: Names) -> None:
+    """Naming the column of flags does not drop the values that it flags."""
+    column = (columns or {}).get("flagged")
+    if column in frames.names(ctto) and (count := truths(frames.collect(ctto, [column])[column]).sum()):
+        advice = phrase(
+            python='exclude(ctto, "flagged", columns=...)',
+            cli="--exclude flagged",
+            r='hsuv_exclude(ctto, "flagged", columns = ...)',
+        )
+        warn(f"The {counted(int(count), 'value')} that {quoted(column)} flags are fitted too. To drop them: {advice}.")
+
+
 def _with_choosers(valuers: pl.DataFrame, choosers: pl.DataFrame, weights: str) -> pl.DataFrame:
     """Everyone, a row each. A person in both tables has the weight of the time trade-off data."""
     both, weight = valuers.join(choosers, on="id"), f"own {weights}"
@@ -196,7 +220,9 @@ def study(
     if ctto is None:
         raise UsageError("Time trade-off data are needed: without them the scale has no anchor at dead = 0.")
     extras = list(dict.fromkeys([*traits, *([weights] if weights else [])]))
+    ctto = loaded(ctto)
     every = Table.of(ctto, "time trade-off data", ("respondent", "state", "value"), columns, extras)
+    _warn_of_flags(ctto, columns)
     values = every.weighed(f"own {weights}") if weights else every
     if values.rows.is_empty():
         raise DataError(_TOO_FEW)

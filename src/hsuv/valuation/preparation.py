@@ -15,7 +15,7 @@ from hsuv.engines.plan import require_new
 from hsuv.errors import DataError, UsageError, listed, one_of, option, quoted, require_columns
 from hsuv.mapping.values import aligned, as_numbers, as_series, first_column, shaped_like
 from hsuv.responses.reasons import as_text
-from hsuv.valuation.data import Array, Names, Table, loaded
+from hsuv.valuation.data import Array, Names, Table, loaded, truths
 
 _VALUE, _SUM = pl.col("value"), pl.col("level_sum")
 _MILDEST, _WORST = (
@@ -32,17 +32,6 @@ PAPERS = {
     "england": ("all_equal", "worst_not_lower"),
     "belgium": ("rises_with_level_sum", "all_equal", "mildest_equals_worst"),
 }
-_YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
-
-
-def _truths(cells: pl.Series) -> pl.Series:
-    known = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
-    return (
-        as_text(cells.alias("x"))
-        .str.strip_chars()
-        .str.to_lowercase()
-        .replace_strict(known, default=None, return_dtype=pl.Boolean)
-    )
 
 
 def ctto_value(time: Any, worse_than_dead: Any, *, duration: float = 10, lead_time: float = 10) -> Any:
@@ -57,7 +46,7 @@ def ctto_value(time: Any, worse_than_dead: Any, *, duration: float = 10, lead_ti
     if duration <= 0 or lead_time < 0:
         raise UsageError(f"{option('duration')} must be above 0, and {option('lead_time')} not below it.")
     table = Table("times", aligned([as_numbers(time, "time"), as_series(worse_than_dead, "worse_than_dead")]))
-    lead = _truths(table.rows["worse_than_dead"]).cast(pl.Float64) * lead_time
+    lead = truths(table.rows["worse_than_dead"]).cast(pl.Float64) * lead_time
     table.refuse(lead.is_null() & table.rows["time"].is_not_null(), "worse_than_dead", "is not true or false")
     value = ((table.rows["time"] - lead) / duration).round(12)
     table.refuse((table.rows["time"] < 0) | (value > 1), "time", "is outside the years of the task")
@@ -111,7 +100,7 @@ def exclude(
     )
     keep = ~rows["id"].is_in(gone.implode())
     if "flagged" in chosen:
-        flagged = _truths(table.rows["flagged"])
+        flagged = truths(table.rows["flagged"])
         table.refuse(flagged.is_null() & table.rows["flagged"].is_not_null(), "flagged", "is not 0 or 1")
         marks, keep = pl.DataFrame([*marks, flagged.alias("flagged")]), keep & ~flagged.fill_null(False)
     parts = [rows.clear().select("respondent", rule=pl.lit(""), rows=pl.lit(0, pl.Int64)).clear()]
