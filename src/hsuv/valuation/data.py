@@ -104,10 +104,9 @@ class Table:
         places = pl.int_range(1, len(self.rows) + 1, eager=True) if self.places is None else self.places
         return Table(self.what, self.rows.filter(kept), places.filter(kept))
 
-    def weighed(self, column: str) -> Table:
-        """With its weights as numbers, and without the rows of weight 0, which are no one's."""
-        weight = pl.Series(column, self.numbers(column, 0))
-        return replace(self, rows=self.rows.with_columns(weight)).keeping(weight > 0)
+    def with_weight(self, column: str) -> Table:
+        """Without the rows of weight 0, which are no one's."""
+        return self.keeping(self.rows.select(number(column, self.rows.schema).ne_missing(0)).to_series())
 
     def ids(self) -> pl.Series:
         return self.rows.select(decode.trimmed(pl.col("respondent").cast(pl.String)).str.strip_suffix(".0")).to_series()
@@ -223,7 +222,7 @@ def study(
     ctto = loaded(ctto)
     every = Table.of(ctto, "time trade-off data", ("respondent", "state", "value"), columns, extras)
     _warn_of_flags(ctto, columns)
-    values = every.weighed(f"own {weights}") if weights else every
+    values = every.with_weight(f"own {weights}") if weights else every
     if values.rows.is_empty():
         raise DataError(_TOO_FEW)
     valuers = values.respondents()
@@ -231,6 +230,8 @@ def study(
         "state": values.positions("state", instrument),
         "value": values.numbers("value", *((-1, 1) if check_scale else ())),
     }
+    if weights:
+        values.rows = values.rows.with_columns(pl.Series(f"own {weights}", values.numbers(f"own {weights}", 0)))
     people = _per_respondent(values, valuers, [f"own {name}" for name in extras])
     choosers = valuers.clear()
     if dce is not None:
@@ -238,7 +239,7 @@ def study(
         own = [weights] if weights and weights in frames.names(dce) else []
         choices = Table.of(dce, "choice data", ("respondent", "state_a", "state_b", "choice"), columns, own)
         if own:
-            choices = choices.weighed(f"own {weights}")
+            choices = choices.with_weight(f"own {weights}")
         elif weights:
             weightless = every.ids().filter(~every.ids().is_in(valuers.implode()))
             choices = choices.keeping(~choices.ids().is_in(weightless.implode()).fill_null(False))
@@ -257,6 +258,7 @@ def study(
         choices.refuse(pl.Series(a == b), "state_b", "is the same as state_a")
         arrays |= {"preferred": np.where(is_a, a, b), "rejected": np.where(is_a, b, a)}
         if own:
+            choices.rows = choices.rows.with_columns(pl.Series(f"own {weights}", choices.numbers(f"own {weights}", 0)))
             people = _with_choosers(people, _per_respondent(choices, choosers, [f"own {weights}"]), own[0])
         elif weights:
             choices.refuse(
