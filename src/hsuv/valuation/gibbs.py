@@ -67,8 +67,9 @@ class Sampler:
             # With tau small, tau and the effects pin each other down, so they are also stretched together.
             stretch = np.exp(random.normal(0, random.choice([1.0, 4.0]) * 2 / np.sqrt(size)))
             new = expected + stretch * (log_alpha - expected)
-            proposed = np.exp(new)
-            gain = (proposed - alpha) @ (cross - (proposed + alpha) * square / 2) / error
+            with np.errstate(over="ignore", invalid="ignore"):  # A wild stretch, among few people, is just refused.
+                proposed = np.exp(new)
+                gain = (proposed - alpha) @ (cross - (proposed + alpha) * square / 2) / error
             gain -= _VAGUE * (2 * np.log(stretch) + (stretch**-2 - 1) / tau2)
             if -random.standard_exponential() < gain:
                 log_alpha, alpha, tau2 = new, proposed, tau2 * stretch**2
