@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from hsuv.catalogue.instruments import instrument as instrument_named
-from hsuv.errors import DataError, UsageError, one_of
+from hsuv.errors import DataError, UsageError, one_of, option, warn
 from hsuv.valuation import data
 from hsuv.valuation.data import Array, Names, Study
 from hsuv.valuation.likelihood import Specification
@@ -21,7 +21,11 @@ Choices = bool | Iterable[bool]
 
 
 def _listed(values: Any) -> list[Any]:
-    return [values] if isinstance(values, str | bool) else list(values)
+    return [values] if isinstance(values, str) else list(values)
+
+
+def _switches(values: Any) -> list[bool]:
+    return [bool(each) for each in np.ravel(values if np.isscalar(values) else list(values))]
 
 
 def _held_out(study: Study, specification: Specification, values: Array, choices: Array, folds: int) -> Array | None:
@@ -62,12 +66,15 @@ def compare_models(
     `aic` and `bic` compare only rows of one source and one censoring. The out-of-sample errors are
     those of the states' mean values, in `folds` folds that hold out states, or respondents.
     """
-    study = data.study(ctto, dce, instrument_named(instrument), columns=columns, weights=weights)
     chosen = _listed(sources or ["ctto", *["hybrid"] * (dce is not None)])
     for source in chosen:
         one_of("sources", source, ("ctto", "dce", "hybrid"))
         if source != "ctto" and dce is None:
             raise UsageError(f'The source "{source}" needs choice data too.')
+    if dce is not None and set(chosen) == {"ctto"}:
+        warn(f'The choice data have no effect with {option("sources", "ctto")}. Leave them out, or add "hybrid".')
+        dce = None
+    study = data.study(ctto, dce, instrument_named(instrument), columns=columns, weights=weights)
     folds, random = data.whole("folds", folds, 2), np.random.default_rng(data.whole("seed", seed))
     states, state = np.unique(study.state, return_inverse=True)
     of_state, of_person = (random.permutation(size) % folds for size in (len(states), study.size))
@@ -75,7 +82,7 @@ def compare_models(
         "states": (of_state[state], np.full(len(study.chooser), folds)),
         "respondents": (of_person[study.who], of_person[study.chooser]),
     }
-    settings = [chosen, *map(_listed, (models, intercept, random_intercept, heteroscedastic, censored))]
+    settings = [chosen, _listed(models), *map(_switches, (intercept, random_intercept, heteroscedastic, censored))]
     grid, rows = list(itertools.starmap(Specification, itertools.product(*settings))), []
     for specification in grid:
         result = fit(study, specification)
