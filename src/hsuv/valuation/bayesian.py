@@ -14,7 +14,7 @@ from scipy import optimize
 from hsuv.catalogue.instruments import instrument as instrument_named
 from hsuv.catalogue.terms import level_terms
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import DataError, UsageError, counted, one_of, option
+from hsuv.errors import DataError, UsageError, counted, one_of, option, unused
 from hsuv.valuation import data, mcmc
 from hsuv.valuation.data import Array, Names, Study
 from hsuv.valuation.fits import Fit, additive_terms, additive_utilities, beside_observed
@@ -56,6 +56,7 @@ def _banded(
     if age is None:
         if shares is not None:
             raise UsageError(f"{option('age_shares')} needs {option('age')}, the column of ages.")
+        unused(f"without {option('age')}, the column of ages", age_bands=not np.array_equal(edges, AGE_BANDS))
         return study, np.zeros(study.size, np.intp), [""]
     if list(edges) != sorted(set(edges)) or (shares is not None and (len(shares) != len(edges) or min(shares) <= 0)):
         raise UsageError(

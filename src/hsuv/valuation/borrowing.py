@@ -16,7 +16,7 @@ from hsuv.mapping import resolve
 from hsuv.mapping.resolve import ValueSetLike
 from hsuv.valuation import data, nonparametric
 from hsuv.valuation.process import Prior
-from hsuv.valuation.simulation import simulate_tto
+from hsuv.valuation.simulation import PER_RESPONDENT, simulate_tto, states_each
 
 
 def predict_held_out(tto: Any, instrument: str, states: Sequence[int | str], **options: Any) -> pl.DataFrame:
@@ -50,7 +50,7 @@ def plan_respondents(
     *,
     sizes: Iterable[int] = (50, 100, 200, 500, 1000, 2000),
     states: Sequence[int | str] | None = None,
-    per_respondent: int = 12,
+    per_respondent: int = PER_RESPONDENT,
     repeats: int = 10,
     prior_weight: float = 1,
     prior_sd: float | None = None,
@@ -73,6 +73,7 @@ def plan_respondents(
     if states is None and borrowed.fit is None:
         raise UsageError(f"Name the {option('states')} that the study would value, or give a fit as the prior.")
     design = list(states) if states is not None else system.states["state"].gather(borrowed.fit.valued).to_list()  # type: ignore[union-attr]
+    per_respondent = states_each(per_respondent, len(design))
     runs, rows = list(itertools.product(sizes, range(data.whole("repeats", repeats, 1)))), []
     for size, _ in runs:
         number = int(data_seeds.integers(2**31))

@@ -13,7 +13,7 @@ from scipy import optimize
 from hsuv.catalogue.instruments import instrument as instrument_named
 from hsuv.catalogue.terms import level_terms
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import DataError, UsageError, listed, option, quoted, warn
+from hsuv.errors import DataError, UsageError, listed, option, quoted, unused, warn
 from hsuv.valuation import data
 from hsuv.valuation.data import Array, Names, Study
 from hsuv.valuation.fits import Fit, additive_terms, additive_utilities, beside_observed
@@ -259,6 +259,7 @@ def _fit(source: str, ctto: Any, dce: Any, model: str, options: Mapping[str, Any
     draws, seed = data.whole("bootstrap", options.get("bootstrap", 0)), data.whole("seed", options.get("seed", 1))
     if draws == 1:
         raise UsageError(f"{option('bootstrap')} is the number of draws, such as 1000.")
+    unused(f"without {option('bootstrap')}", seed="seed" in options and not draws)
     reading = {name: options[name] for name in ("columns", "weights", "check_scale") if name in options}
     study = data.study(ctto, dce, instrument_named(options.get("instrument", "eq5d-5l")), **reading)
     result = fit(

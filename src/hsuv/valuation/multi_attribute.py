@@ -16,7 +16,7 @@ from scipy import optimize
 
 from hsuv import frames
 from hsuv.catalogue.instruments import instrument
-from hsuv.errors import DataError, UsageError, listed, option, require_columns
+from hsuv.errors import DataError, UsageError, listed, option, require_columns, warn
 from hsuv.valuation.data import Names, Table, loaded
 
 HUI3 = instrument("hui3")
@@ -119,9 +119,10 @@ def pooled_utilities(means: Any, powers: Any) -> pl.DataFrame:
 
     A VAS mean is converted by its group's power. The anchors keep their standard gamble means, if they have them.
     """
-    table = _table(means, ["group", "state", "vas", "sg", "n"]).join(
-        _table(powers, ["group", "power"]).select("group", "power"), on="group"
-    )
+    given = _table(means, ["group", "state", "vas", "sg", "n"])
+    table = given.join(_table(powers, ["group", "power"]).select("group", "power"), on="group")
+    if lacking := sorted(set(given["group"].drop_nulls()) - set(table["group"])):
+        warn(f"Group {listed(lacking)} has no power, and was left out. Add it to {option('powers')}.")
     if not set(table["group"]) <= {"A", "B"}:
         raise DataError('The groups are "A", who put the worst state lowest, and "B", who put dead lowest.')
     # A paper leaves each group's lowest anchor blank, as it is 0 by definition.

@@ -13,7 +13,7 @@ from scipy import stats
 from hsuv.analysis.rows import confidence
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.engines.attributes import single_attribute_table
-from hsuv.errors import DataError, warn
+from hsuv.errors import DataError, unused, warn
 from hsuv.mapping import resolve
 from hsuv.mapping.resolve import ValueSetLike
 from hsuv.valuation import data
@@ -118,8 +118,11 @@ def fit_multi_attribute(
         respondents=size,
         observed=states.with_columns(predicted=pl.Series([chosen.value(state) for state in states["state"]])),
     )
+    if not data.whole("bootstrap", bootstrap):
+        unused("without a bootstrap", level=level != 0.95, seed=seed != 1)
+    unused("with one draw, which gives no interval", bootstrap=bootstrap == 1)
     found = []
-    for draw in range(data.whole("bootstrap", bootstrap)):
+    for draw in range(bootstrap):
         times = np.bincount(random.integers(size, size=size), minlength=size)
         with suppress(DataError):  # This draw lacks a state or a group's markers.
             found.append(

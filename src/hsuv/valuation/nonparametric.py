@@ -19,7 +19,7 @@ from hsuv.analysis.regression import covariate_terms
 from hsuv.catalogue.instruments import Instrument
 from hsuv.catalogue.instruments import instrument as instrument_named
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import DataError, FileError, UsageError, one_of, option, quoted, warn
+from hsuv.errors import DataError, FileError, UsageError, one_of, option, quoted, unused, warn
 from hsuv.mapping import resolve
 from hsuv.storage import reason, replacing
 from hsuv.valuation import data, gibbs, mcmc
@@ -129,6 +129,7 @@ def prior_of(source: Any, instrument: Instrument, weight: float, sd: float | Non
     if not 0 <= weight <= 1 or not 0 <= (sd or 0) < np.inf:
         raise UsageError(f"{option('prior_weight')} runs from 0 to 1, and {option('prior_sd')} cannot be negative.")
     if source is None:
+        unused(f"without {option('prior')}", prior_weight=weight != 1, prior_sd=sd is not None)
         return Prior(instrument)
     if isinstance(source, str | os.PathLike) and os.fspath(source).lower().endswith(".json"):
         source = load_fit(source)
@@ -162,6 +163,10 @@ def _covariates(study: Study) -> tuple[Array, list[str]]:
     values = table.to_numpy().reshape(study.size, -1) if terms else np.empty((study.size, 0))
     values = values - values.mean(axis=0)
     require_identified(values, table.columns)
+    for column in study.traits:
+        if column.n_unique() == 1:
+            name = quoted(column.name.removeprefix("own "))
+            warn(f"The covariate {name} is the same for every respondent, so it has no effect. Leave it out.")
     return values, table.columns
 
 

@@ -9,12 +9,13 @@ import numpy as np
 import polars as pl
 from scipy import special
 
-from hsuv.errors import UsageError, listed, option
+from hsuv.errors import UsageError, counted, listed, option, unused, warn
 from hsuv.mapping import resolve
 from hsuv.mapping.resolve import ValueSetLike
 from hsuv.valuation.data import whole
 
 _BLOCKS, _PER_BLOCK, _PAIRS, _CHOICES = 10, 8, 196, 7
+PER_RESPONDENT = 12
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,9 @@ def simulate_study(
     share, slope = np.atleast_1d(shares).astype(float), np.atleast_1d(slopes).astype(float)
     if len(share) != len(slope) or share.min() <= 0 or slope.min() <= 0:
         raise UsageError(f"{option('shares')} and {option('slopes')} need a number above 0 for each group.")
+    unused("with one group, whose slope is scaled to 1", slopes=len(slope) == 1 and slope[0] != 1)
+    if not sd:
+        unused(f"with {option('sd', 0)}", heteroscedasticity=heteroscedasticity, sd_per_year=sd_per_year)
     system, size, share = chosen.instrument, whole("respondents", respondents, 2), share / share.sum()
     loss, names = 1 - chosen.utilities.to_numpy(), system.states["state"].to_numpy()
     blocks = np.column_stack(
@@ -76,12 +80,22 @@ def simulate_study(
     return SyntheticStudy(pl.DataFrame(ctto | {"age": age.repeat(state.shape[1])}), pl.DataFrame(dce))
 
 
+def states_each(per_respondent: int, states: int) -> int:
+    """How many states a person values. The default gives way to a smaller design without a word."""
+    if whole("per_respondent", per_respondent, 1) > states and per_respondent != PER_RESPONDENT:
+        warn(
+            f"{option('per_respondent', int(per_respondent))} is more than the {counted(states, 'state')}, so each "
+            "person values each state once. Lower it, or add states."
+        )
+    return min(per_respondent, states)
+
+
 def simulate_tto(
     value_set: ValueSetLike,
     respondents: int,
     states: Sequence[int | str],
     *,
-    per_respondent: int = 12,
+    per_respondent: int = PER_RESPONDENT,
     tau2: float = 0.156,
     error_variance: float = 0.134,
     seed: int = 1,
@@ -98,7 +112,7 @@ def simulate_tto(
         np.array([chosen.instrument.position(state) for state in states]),
         whole("respondents", respondents, 2),
     )
-    state = design[random.random((size, len(design))).argsort(axis=1)[:, : whole("per_respondent", per_respondent, 1)]]
+    state = design[random.random((size, len(design))).argsort(axis=1)[:, : states_each(per_respondent, len(design))]]
     alpha = np.exp(random.normal(-tau2 / 2, np.sqrt(tau2), (size, 1)))
     value = (
         1 - alpha * (1 - chosen.utilities.to_numpy()[state]) + random.normal(0, np.sqrt(error_variance), state.shape)
