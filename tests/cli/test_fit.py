@@ -57,3 +57,21 @@ def test_refusals(cli):
     assert cli("fit", "ctto", "dce.csv").status == 1
     assert cli("fit", "nonparametric", "ctto.csv", "--instrument", "eq5d-5l", "-o", "a.toml").status == 2
     assert cli("fit", "ctto", "ctto.csv", "--exclude", "england", "--dropped", "ctto.csv").status == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("ctto ctto.csv --dropped who.csv", "--dropped has no effect without --exclude"),
+        ("ctto ctto.csv --id mine", "--id has no effect without --output"),
+        ("ctto ctto.csv --seed 2", "--seed has no effect without --bootstrap"),
+        (
+            "nonparametric ctto.csv --instrument eq5d-5l --utility mean --chains 1 --draws 20 --warmup 20",
+            "--utility has no effect without --output",
+        ),
+        ("hybrid ctto.csv dce.csv --exclude all_equal", "All choices are kept"),
+    ],
+)
+def test_a_flag_is_never_ignored_in_silence(cli, arguments, message):
+    status, _, err = cli("fit", *arguments.split())
+    assert (status, message in err) == (0, True)

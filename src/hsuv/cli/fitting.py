@@ -10,7 +10,7 @@ from typing import Any
 import hsuv
 from hsuv.cli import options as flags
 from hsuv.cli.display import ProgressBar, say, table
-from hsuv.errors import UsageError
+from hsuv.errors import UsageError, unused
 
 _FEATURES = ("intercept", "random_intercept", "heteroscedastic", "censored")
 # The flags that each method passes on, beside those of the data.
@@ -131,6 +131,8 @@ def _tables(given: dict[str, Any], columns: dict[str, str] | None) -> list[Any]:
             tables[0], rules, dce=choices, instrument=given.get("instrument", "eq5d-5l"), columns=columns
         )
         say(str(kept))
+        if len(tables) > 1 and choices is None:
+            say('All choices are kept: only the rule "belgium" drops those of excluded respondents.')
         tables = [kept.ctto, *(tables[1:] if choices is None else [kept.dce])]
         if "dropped" in given:
             hsuv.write(kept.dropped, given["dropped"])
@@ -151,6 +153,9 @@ def fit(options: Namespace) -> int:
             raise UsageError(
                 "Say which utility the value set holds: --utility mean (the population's) or --utility median."
             )
+    unused("without --exclude", dropped="dropped" in given and not flags.split(given.get("exclude")))
+    if not options.output:
+        unused("without --output, which saves the value set", id="id" in given, utility="utility" in given)
     settings = {name: given[name] for name in (*_PASSED, "age_bands", "age_shares") if name in given}
     settings |= {
         name: flags.split(given[name]) for name in ("models", "sources", "censoring", "covariates") if name in given
