@@ -42,7 +42,9 @@ hsuv_us_to_uk <- function(mean) forward("us_to_uk", columns = "mean")
 #' @param sex_codes The sex of each code, as in `c("1" = "male", "2" = "female")`.
 #' @param annotate Whether to add columns that name the method and the scale.
 #' @param mean Mean utilities.
-#' @param bandwidth How far from the mean a state's value may lie; 0 takes exact matches.
+#' @param bandwidth How far from the mean a state's value may lie; 0 takes exact matches, which is erratic
+#'   for a mean and gives a warning. The DSU advises 0.2 below 0.8, 0.1 from 0.8 to 0.951, and above that just
+#'   enough to include 1.
 #' @param file The path of your copy, or a data frame.
 #' @return A data frame; for `hsuv_map_dsu_mean()`, a numeric vector.
 #' @examples

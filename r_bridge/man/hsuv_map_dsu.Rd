@@ -66,7 +66,9 @@ default they are found by name, and each set of them is used.}
 
 \item{mean}{Mean utilities.}
 
-\item{bandwidth}{How far from the mean a state's value may lie; 0 takes exact matches.}
+\item{bandwidth}{How far from the mean a state's value may lie; 0 takes exact matches, which is erratic
+for a mean and gives a warning. The DSU advises 0.2 below 0.8, 0.1 from 0.8 to 0.951, and above that just
+enough to include 1.}
 
 \item{file}{The path of your copy, or a data frame.}
 }

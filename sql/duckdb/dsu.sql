@@ -52,6 +52,8 @@ CREATE OR REPLACE MACRO hsuv_map_dsu(country, source, mo, sc, ua, pd, ad, age, s
 
 -- From a mean value: the states within the bandwidth of it, weighted by 1 - (distance / bandwidth)^2.
 -- A bandwidth of 0 takes the states whose value equals the mean to three decimals.
+-- That is erratic for a mean. The DSU advises 0.2 for a mean below 0.8, 0.1 from 0.8 to 0.951, and above
+-- that just enough to include 1, such as 0.031 for 0.97.
 CREATE OR REPLACE MACRO hsuv_map_dsu_mean(mean, country, source, age, sex, bandwidth) AS list_transform(
     [{
         x: hsuv_number(mean),

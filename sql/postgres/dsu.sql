@@ -30,6 +30,9 @@ END;
 CREATE OR REPLACE FUNCTION hsuv_dsu_cube(layout text, country text, source text) RETURNS float8[] IMMUTABLE PARALLEL SAFE
 RETURN hsuv_cube(layout || ': ' || replace(lower(country), ' ', '-') || ' from ' || lower(source), layout, 1);
 
+-- In hsuv_map_dsu_mean, a bandwidth of 0 takes the states whose value equals the mean to three decimals.
+-- That is erratic for a mean. The DSU advises 0.2 for a mean below 0.8, 0.1 from 0.8 to 0.951, and above
+-- that just enough to include 1, such as 0.031 for 0.97.
 DO $do$
 DECLARE
     level text;

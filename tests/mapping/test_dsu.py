@@ -1,3 +1,5 @@
+import contextlib
+
 import duckdb
 import polars as pl
 import pytest
@@ -84,12 +86,44 @@ def test_m_beside_h_stops_the_job(dsu):
 @pytest.mark.parametrize(("bandwidth", "expected"), [(0, 0.670), (0.1, 0.637), (0.2, 0.596)])
 def test_mapping_from_a_mean(mapper, bandwidth, expected):
     data = {"mean": [0.715, 1.05, 0.715], "age": [50, 50, 3]}
-    with pytest.warns(hsuv.HsuvWarning, match="outside the source scale.*under 18"):
+    advice = contextlib.nullcontext() if bandwidth else pytest.warns(hsuv.HsuvWarning, match="bandwidth=0.2 for 0.715")
+    with advice, pytest.warns(hsuv.HsuvWarning, match="outside the source scale.*under 18"):
         found = hsuv.map_dsu_mean(
             data["mean"], "uk", source="eq5d-5l", age=data["age"], sex="male", bandwidth=bandwidth
         )
     assert found == [pytest.approx(expected, abs=0.0005), None, None]
     assert mapper(data, f"hsuv_map_dsu_mean(mean, 'uk', 'eq5d-5l', age, 'male', {bandwidth})") == pytest.approx(found)
+
+
+def from_mean(mean, **options):
+    return hsuv.map_dsu_mean(mean, "uk", source="eq5d-5l", age=50, sex="male", **options)
+
+
+@pytest.mark.parametrize("given", [{}, {"bandwidth": 0}])
+def test_a_bandwidth_of_0_keeps_its_result_and_warns(dsu, given):
+    with pytest.warns(hsuv.HsuvWarning, match=r"advises bandwidth=0\.1 for 0\.801, 0\.803, 0\.807\.$"):
+        assert from_mean([0.801, 0.803, 0.807], **given) == pytest.approx([0.742, 0.625, 0.710], abs=0.0005)
+    assert None not in from_mean([1, -0.285, 1.0], **given)
+
+
+@pytest.mark.parametrize(
+    ("mean", "advised"), [(0.799, 0.2), (0.8, 0.1), (0.951, 0.1), (0.952, 0.049), (0.97, 0.031), (0.9985, 0.002)]
+)
+def test_the_advised_bandwidth_gives_a_value(dsu, mean, advised):
+    with pytest.warns(hsuv.HsuvWarning) as caught:
+        from_mean(mean)
+    assert str(caught[-1].message).endswith(f"bandwidth={advised} for {mean}.")
+    assert 0.5 < from_mean(mean, bandwidth=advised) < 1
+
+
+def test_advice_for_several_means_and_at_the_command_line(dsu, cli):
+    with pytest.warns(hsuv.HsuvWarning, match=r"=0\.2 for 0\.715; bandwidth=0\.1 for 0\.801\. Map them in separate"):
+        from_mean([0.715, 0.801, 1, 0.715])
+    command = ["map-dsu-mean", 0.801, "--dsu", "uk", "--source", "eq5d-5l", "--age", 50]
+    status, out, err = cli(*command, "--sex", "male")
+    assert (status, round(float(out), 3), "advises --bandwidth 0.1 for 0.801" in err) == (0, 0.742, True)
+    assert "--sex-codes 1=male,2=female" in cli(*command, "--sex", 1).err
+    assert cli(*command, "--sex", 1, "--sex-codes", "1=male,2=female").out == out
 
 
 def test_the_command_line(cli, tmp_path, monkeypatch):

@@ -34,7 +34,8 @@ test_that("the DSU mapping works on an imported table", {
   mapped <- hsuv_map_dsu(data, "uk", "eq5d-3l", sex_codes = c("1" = "male", "2" = "female"), annotate = TRUE)
   expect_identical(mapped$utility, c(0.212, 0.424))
   expect_identical(mapped$utility_scale, rep(england, 2))
-  expect_equal(hsuv_map_dsu_mean(0.848, "uk", "eq5d-3l", 30, "male"), 0.424)
+  expect_warning(exact <- hsuv_map_dsu_mean(0.848, "uk", "eq5d-3l", 30, "male"), "bandwidth = 0.1 for 0.848")
+  expect_equal(exact, 0.424)
 })
 
 test_that("files keep every type", {

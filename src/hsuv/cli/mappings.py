@@ -25,7 +25,14 @@ def add(command: flags.Command) -> None:
     parser.add_argument("--source", required=True, metavar="VERSION", help="of the mean: eq5d-5l or eq5d-3l")
     parser.add_argument("--age", required=True, help="in years, or a band")
     parser.add_argument("--sex", required=True, help="female or male")
-    parser.add_argument("--bandwidth", type=float, default=0.0, help="default: 0, the states of exactly that value")
+    parser.add_argument(
+        "--bandwidth",
+        type=float,
+        default=0.0,
+        help="the DSU advises 0.2 below 0.8, 0.1 up to 0.951, then just enough to include 1 "
+        "(default: 0, the states of exactly that value)",
+    )
+    parser.add_argument("--sex-codes", action="append", metavar="CODE=SEX", help="such as 1=male,2=female")
     parser.set_defaults(run=map_mean)
 
     parser = command("transfer", "Carry a mean utility, or a table of studies, to another value set's scale.")
@@ -56,7 +63,13 @@ def import_dsu(options: Namespace) -> None:
 
 def map_mean(options: Namespace) -> int:
     mapped = hsuv.map_dsu_mean(
-        options.mean, options.dsu, source=options.source, age=options.age, sex=options.sex, bandwidth=options.bandwidth
+        options.mean,
+        options.dsu,
+        source=options.source,
+        age=options.age,
+        sex=options.sex,
+        bandwidth=options.bandwidth,
+        sex_codes=flags.pairs("--sex-codes", options.sex_codes),
     )
     if mapped is None:
         return 1

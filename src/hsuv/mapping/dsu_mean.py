@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import polars as pl
@@ -11,6 +12,8 @@ from hsuv.mapping import dsu_store
 from hsuv.mapping.demographics import AgeKey, SexCodes, SexKey
 from hsuv.mapping.values import ROUNDING, aligned, as_numbers, as_series, first_column, shaped_like
 
+_MOST_SHOWN = 4
+
 
 def map_dsu_mean(
     mean: Any, country: str, *, source: str, age: Any, sex: Any, bandwidth: float = 0, sex_codes: SexCodes = None
@@ -19,8 +22,9 @@ def map_dsu_mean(
 
     The result is the average mapped value of the states within `bandwidth` of the mean, weighted by
     1 - (distance / bandwidth)^2. A bandwidth of 0 takes the states that equal the mean to three
-    decimals. `mean`, `age` and `sex` are single values or columns. What cannot be mapped gives null
-    and a warning.
+    decimals. That suits one person's utility but is erratic for a mean, so it warns, with the DSU's
+    advice: 0.2 below 0.8, 0.1 from 0.8 to 0.951, and above that just enough to include 1.
+    `mean`, `age` and `sex` are single values or columns. What cannot be mapped gives null and a warning.
     """
     if isinstance(bandwidth, bool) or not isinstance(bandwidth, int | float) or not 0 <= bandwidth < float("inf"):
         raise UsageError(f"{option('bandwidth')} must be a number, 0 or more, not {bandwidth!r}.")
@@ -28,7 +32,8 @@ def map_dsu_mean(
     rows = aligned([as_numbers(mean, "mean"), as_series(age, "age"), as_series(sex, "sex")])
     keys = (AgeKey("age"), SexKey.of("sex", sex_codes))
     band, male = (key.index(pl.col(key.column), rows.schema[key.column]) for key in keys)
-    inside = pl.col("mean").is_between(table.own.sort()[0] - ROUNDING, 1)
+    lowest = table.own.sort()[0]
+    inside = pl.col("mean").is_between(lowest - ROUNDING, 1)
     rows = rows.with_columns(band=band, male=male, inside=inside, group=(band * 2 + male).cast(pl.Int64))
 
     states = table.rows.with_columns(group=pl.int_range(pl.len()) // table.source.size)
@@ -47,7 +52,39 @@ def map_dsu_mean(
     )
     rows = rows.join(mapped.collect(), on=["mean", "group"], how="left", maintain_order="left")
     _report(rows.filter(pl.col("utility").is_null() & pl.col("mean").is_not_null()), keys)
+    if not bandwidth:
+        # At either end of the scale everyone is in one state, so the exact match is right.
+        between = pl.col("mean").is_between(lowest + ROUNDING, 1, "none")
+        _advise(rows.filter(between & pl.col("group").is_not_null())["mean"])
     return shaped_like(first_column(mean, age, sex), rows["utility"], f"{dsu_store.METHOD}, from a mean", table.scale)
+
+
+def _advised_bandwidth(mean: float) -> float:
+    """The DSU's advice. A state must lie strictly within the bandwidth, so including 1 takes the next thousandth."""
+    if mean < 0.8:
+        return 0.2
+    if mean <= 0.951:
+        return 0.1
+    return (math.floor(round((1 - mean) * 1000, 6)) + 1) / 1000
+
+
+def _advise(means: pl.Series) -> None:
+    suited: dict[float, list[str]] = {}
+    for mean in means.unique(maintain_order=True):
+        suited.setdefault(_advised_bandwidth(mean), []).append(f"{mean:g}")
+    if not suited:
+        return
+    advice = [f"{option('bandwidth', width)} for {_first_few(own, ', ')}" for width, own in suited.items()]
+    warn(
+        "A bandwidth of 0 takes only the states of exactly that value. That suits one person's utility, but for a "
+        f"mean the result is erratic. The DSU advises {_first_few(advice, '; ')}."
+        + (" Map them in separate calls." if len(advice) > 1 else "")
+    )
+
+
+def _first_few(texts: list[str], separator: str) -> str:
+    more = f" and {len(texts) - _MOST_SHOWN:,} more" if len(texts) > _MOST_SHOWN else ""
+    return separator.join(texts[:_MOST_SHOWN]) + more
 
 
 def _report(unmapped: pl.DataFrame, keys: tuple[AgeKey, SexKey]) -> None:
