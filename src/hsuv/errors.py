@@ -86,23 +86,36 @@ def option(name: str, value: object = ...) -> str:
 
 
 def _python(value: object) -> str:
-    return repr(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{_python(key)}: {_python(item)}" for key, item in value.items()) + "}"
+    return repr(value) if value is None or isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
 
 
 def _shell(flag: str, value: object) -> str:
     if value is True:
         return flag
     if isinstance(value, Mapping):
-        value = [f"{key}={item}" for key, item in value.items()]
-    text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        text = ",".join(_items(item, "" if key == "*" else f"{key}=") for key, item in value.items())
+    else:
+        text = _items(value) if isinstance(value, list) else str(value)
     return f"{flag}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+
+
+def _items(value: object, prefix: str = "") -> str:
+    """Items with commas between. Double quotes protect a comma within one."""
+    first, *others = (value or [""]) if isinstance(value, list) else ["" if value is None else value]
+    texts = [f"{prefix}{first}", *map(str, others)]
+    return ",".join('"' + text.replace('"', '""') + '"' if "," in text else text for text in texts)
 
 
 def _r(value: object) -> str:
     if isinstance(value, bool):
         return str(value).upper()
+    if value is None:
+        return "NA"
     if isinstance(value, Mapping):
-        return "c(" + ", ".join(f"{_r(key)} = {_r(item)}" for key, item in value.items()) + ")"
+        maker = "list" if any(isinstance(item, list) for item in value.values()) else "c"
+        return f"{maker}({', '.join(f'{_r(key)} = {_r(item)}' for key, item in value.items())})"
     if isinstance(value, list):
         return _r(value[0]) if len(value) == 1 else f"c({', '.join(map(_r, value))})"
     return _python(value)
@@ -145,12 +158,31 @@ def require_columns(names: Iterable[str], available: Iterable[str]) -> None:
             raise ColumnError(f"There is no column {quoted(name)}. {advice}")
 
 
+def default_column(name: str, default: str, available: Iterable[str]) -> str:
+    """The column to read. A default name is found in any letter case, if one column fits."""
+    available = list(available)
+    alike = [column for column in available if column.casefold() == default]
+    return alike[0] if name == default and name not in available and len(alike) == 1 else name
+
+
 def warn(message: str) -> None:
     """Warn from the first frame outside hsuv, which is the line that the user wrote."""
     level, frame = 1, sys._getframe()
-    while frame.f_back is not None and frame.f_globals.get("__name__", "").split(".")[0] == "hsuv":
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").split(".")[0] in ("hsuv", "contextlib"):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, HsuvWarning, stacklevel=level)
+
+
+@contextmanager
+def once_each() -> Iterator[None]:
+    """Give each warning of a block once, at its end, where repeated work would repeat it."""
+    with warnings.catch_warnings(record=True, action="always", category=HsuvWarning) as caught:
+        yield
+    for each in {str(each.message): each for each in caught}.values():
+        if each.category is HsuvWarning:
+            warn(str(each.message))
+        else:
+            warnings.warn(each.message, stacklevel=3)
 
 
 def unused(why: str, **given: object) -> None:

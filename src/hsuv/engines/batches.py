@@ -96,7 +96,7 @@ class Scorer:
             cells = plain(suspects[name])
             cells = cells if decode.is_number(cells.dtype) else cells.cast(pl.String)
             found = _distinct(cells.filter(is_bad), suspects[_ROW].filter(is_bad))
-            found = found.with_columns(reason=reasons.reason(pl.col("value"), responses, coding))
+            found = found.with_columns(reason=reasons.reason(pl.col("value"), responses, coding.of_column(name)))
             found = found.filter(pl.col("reason") != reasons.MISSING)
             if len(found):
                 invalid |= cells.is_in(found["cell"].implode()).fill_null(False)

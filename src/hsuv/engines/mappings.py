@@ -15,7 +15,7 @@ from hsuv.engines import polars as polars_engine
 from hsuv.engines import scoring
 from hsuv.engines.plan import Plan, Task
 from hsuv.engines.scoring import Frame
-from hsuv.errors import DataError, option, quoted, require_columns, unused, warn
+from hsuv.errors import DataError, default_column, option, quoted, require_columns, unused, warn
 from hsuv.mapping import dsu_store, resolve
 from hsuv.mapping import transfer as lines
 from hsuv.mapping.demographics import AgeKey, SexCodes, SexKey
@@ -24,7 +24,7 @@ from hsuv.responses import columns as response_columns
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding, Labels, Missing
 from hsuv.responses.columns import Columns
-from hsuv.responses.keys import Key
+from hsuv.responses.keys import CodedKey, Key
 
 
 def dsu_plan(
@@ -40,7 +40,9 @@ def dsu_plan(
     name: str,
 ) -> Plan:
     table = dsu_store.load(country, source)
+    age, sex = default_column(age, "age", available), default_column(sex, "sex", available)
     keys: list[Key] = [AgeKey(age), SexKey.of(sex, sex_codes)]
+    keys = [CodedKey(key, coding.by_column[key.column]) if key.column in coding.by_column else key for key in keys]
     return plans.per_class(available, table.value_sets, keys, coding, columns=columns, name=name)
 
 

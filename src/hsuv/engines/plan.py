@@ -92,6 +92,7 @@ def make(
     by: str | None,
     distinct: Distinct,
 ) -> Plan:
+    coding.require_columns(available)
     if by is not None:
         require_columns([by], available)
         key, sets = _value_set_key(by, distinct(by), value_set)
@@ -119,6 +120,7 @@ def for_checking(available: Sequence[str], subject: object, coding: Coding, colu
     instrument = find_instrument(subject)
     if instrument is None:
         return None
+    coding.require_columns(available)
     return Plan([Task(responses) for responses in response_columns.find(available, instrument, columns)], coding)
 
 
@@ -134,6 +136,7 @@ def per_class(
     """A plan that scores each row on the value set of its class. The last key varies fastest."""
     _require_name(name)
     require_columns([key.column for key in keys], available)
+    coding.require_columns(available)
     tasks = []
     for instrument in dict.fromkeys(each.instrument for each in sets):
         classes = [index for index, each in enumerate(sets) if each.instrument == instrument]

@@ -21,14 +21,20 @@ def read_numbers(responses: Responses, schema: Schema, coding: Coding) -> list[p
     profiles_of = responses.instrument if responses.is_profile else None
     for name in responses.columns:
         decode.require_readable(name, schema[name])
-    return [decode.numbers(decode.column(name), schema[name], coding, profiles_of) for name in responses.columns]
+    return [
+        decode.numbers(decode.column(name), schema[name], coding.of_column(name), profiles_of)
+        for name in responses.columns
+    ]
 
 
 def read_cells(
     responses: Responses, schema: Schema, coding: Coding, numbers: Sequence[pl.Expr] | None = None
 ) -> list[decode.Cell]:
     numbers = numbers or read_numbers(responses, schema, coding)
-    return decode.cells(numbers, [schema[name] for name in responses.columns], responses.instrument, coding)
+    names = responses.columns
+    return decode.cells(
+        numbers, [schema[name] for name in names], responses.instrument, [*map(coding.of_column, names)]
+    )
 
 
 def expression(value_set: ValueSet, responses: Responses, coding: Coding) -> pl.Expr:

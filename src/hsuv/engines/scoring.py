@@ -44,7 +44,7 @@ def score(
         are found by name, and each set of them (before and after, say) is scored.
     by: a column of value set ids, for a set per row. `value_set` may then add sets of your own, or
         be a dict from the column's values to value sets.
-    missing: the codes that mean no answer.
+    missing: the codes that mean no answer; or a dict of them by column, where "*" stands for the others.
     first_level: 0 if no problem is coded 0.
     labels: the level of each word or code, such as `{"none": 1, "slight": 2}`.
     strict: make any invalid cell an error, not a null and a warning.
@@ -85,7 +85,9 @@ def utility(
     """
     chosen = resolve.value_set(value_set)
     responses = declared(chosen.instrument.dimensions if columns is None else columns, chosen.instrument)
-    return polars_engine.expression(chosen, responses, Coding.of(missing, first_level, labels))
+    coding = Coding.of(missing, first_level, labels)
+    coding.require_columns(responses.columns)
+    return polars_engine.expression(chosen, responses, coding)
 
 
 def check(

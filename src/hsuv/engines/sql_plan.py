@@ -16,7 +16,7 @@ from hsuv.engines.long import Pivot
 from hsuv.engines.plan import Plan, Task
 from hsuv.errors import ColumnError, quoted
 from hsuv.responses import decode
-from hsuv.responses.coding import BLANKS, CODE_PATTERN, profile_pattern
+from hsuv.responses.coding import BLANKS, CODE_PATTERN, Coding, profile_pattern
 from hsuv.responses.keys import Key, classes_of
 
 Kind = Literal["integer", "float", "decimal", "text", "other"]
@@ -94,7 +94,7 @@ class Query:
         return name
 
     def _number(self, task: Task, column: str) -> str:
-        table, coding, cell = self.table, self.plan.coding, self.table.cell(column)
+        table, coding, cell = self.table, self.plan.coding.of_column(column), self.table.cell(column)
         if table.kind(column) == "integer":
             return f"TRY_CAST({cell} AS INTEGER)"
         if table.kind(column) == "float":
@@ -113,8 +113,14 @@ class Query:
         size = len(task.responses.instrument.levels)
         return [f"({numbers[0]} {self.table.divide} {10**power} % 10)" for power in reversed(range(size))]
 
-    def level(self, number: str, count: int) -> str:
-        return self.table.choose(number, decode.code_levels(count, self.plan.coding))
+    def codings(self, task: Task) -> list[Coding]:
+        """The coding of each dimension."""
+        responses = task.responses
+        codings = [self.plan.coding.of_column(name) for name in responses.columns]
+        return codings * len(responses.instrument.levels) if responses.is_profile else codings
+
+    def level(self, number: str, count: int, coding: Coding) -> str:
+        return self.table.choose(number, decode.code_levels(count, coding))
 
     def _in_base_7(self, task: Task) -> bool:
         coding, responses = self.plan.coding, task.responses
@@ -125,17 +131,17 @@ class Query:
         if self._in_base_7(task):
             total = " + ".join(f"{number} * {7**power}" for power, number in enumerate(reversed(numbers)))
             return f"CASE WHEN ({' | '.join(numbers)}) >> 3 <> 0 THEN 0 ELSE {total} END"
-        instrument, coding = task.responses.instrument, self.plan.coding
+        instrument, codings = task.responses.instrument, self.codings(task)
         refusals, terms, shift = [], [], 0
         if task.responses.is_profile:
             refusals = [f"{numbers[0]} < 0", f"{numbers[0]} >= {10 ** len(instrument.levels)}"]
-            refusals += [f"{numbers[0]} = {code}" for code in coding.missing_codes if code > 9]
-        for number, count, stride in zip(
-            self.dimensions(task, numbers), instrument.levels, instrument.strides, strict=True
+            refusals += [f"{numbers[0]} = {code}" for code in codings[0].missing_codes if code > 9]
+        for number, count, stride, coding in zip(
+            self.dimensions(task, numbers), instrument.levels, instrument.strides, codings, strict=True
         ):
             if coding.is_plain(count):
                 refusals += [f"{number} < {coding.first_level}", f"{number} >= {coding.first_level + count}"]
-            terms.append(f"{number if coding.is_plain(count) else self.level(number, count)} * {stride}")
+            terms.append(f"{number if coding.is_plain(count) else self.level(number, count, coding)} * {stride}")
             shift += stride * (coding.first_level if coding.is_plain(count) else 1)
         total = f"{' + '.join(terms)} - {shift}"
         return f"CASE {' '.join(f'WHEN {test} THEN NULL' for test in refusals)} ELSE {total} END" if refusals else total

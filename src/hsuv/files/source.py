@@ -66,7 +66,7 @@ class Source:
         """Some columns of a batch, read through the file's labels and missing values."""
         return of_columns(
             [
-                self.labels[name].honoured(plain(batch[name]), coding).alias(name)
+                self.labels[name].honoured(plain(batch[name]), coding and coding.of_column(name)).alias(name)
                 if name in self.labels
                 else batch[name]
                 for name in names

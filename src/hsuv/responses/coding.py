@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import datetime
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
-from hsuv.errors import UsageError, option, quoted
+from hsuv.errors import ColumnError, UsageError, option, quoted, require_columns
 
 Code = int | float | str
-Missing = Code | Iterable[Code] | None
+Codes = Code | Iterable[Code] | None
+Missing = Codes | Mapping[str, Codes]
 Labels = Mapping[str, int | None] | Mapping[int, int | None] | None
 
+OTHER_COLUMNS = "*"  # among missing codes by column
 BLANKS = ("", "na", "n/a", "null", ".", "nan")
 SPACES = " \t\r\n\u00a0"
 
@@ -40,16 +43,30 @@ def _whole(value: object) -> int | None:
 
 @dataclass(frozen=True)
 class Coding:
-    """What the user declared about the cells."""
+    """What the user declared about the cells. A column in `by_column` has missing codes of its own."""
 
     first_level: int = 1
     missing_codes: frozenset[int] = frozenset()
     missing_texts: frozenset[str] = frozenset()
     text_labels: Mapping[str, int] = field(default_factory=dict)
     code_labels: Mapping[int, int] = field(default_factory=dict)
+    by_column: Mapping[str, Coding] = field(default_factory=dict)
 
     @classmethod
     def of(cls, missing: Missing = None, first_level: int = 1, labels: Labels = None) -> Coding:
+        if not (isinstance(missing, Mapping) and all(isinstance(key, str) for key in missing)):
+            return cls._of_codes(missing, first_level, labels)
+        # R gives the unnamed entries of a list the name "".
+        shared = [code for key in (OTHER_COLUMNS, "") for code in declared_codes(missing.get(key))]
+        own = {
+            column: cls._of_codes(codes, first_level, labels)
+            for column, codes in missing.items()
+            if column not in (OTHER_COLUMNS, "")
+        }
+        return replace(cls._of_codes(shared, first_level, labels), by_column=own)
+
+    @classmethod
+    def _of_codes(cls, missing: Missing, first_level: int, labels: Labels) -> Coding:
         if first_level not in (0, 1):
             raise UsageError(f"{option('first_level')} must be 0 or 1, not {first_level!r}.")
         if labels is not None and not isinstance(labels, Mapping):
@@ -76,10 +93,35 @@ class Coding:
         others = {normal(code) for code in codes if _whole(code) is None} - set(BLANKS)
         return cls(int(first_level), frozenset(whole), frozenset(others), texts, numbers)
 
+    def of_column(self, name: str) -> Coding:
+        return self.by_column.get(name) or (replace(self, by_column={}) if self.by_column else self)
+
+    def require_columns(self, available: Iterable[str]) -> None:
+        """Refuse missing codes for a column that is not there."""
+        try:
+            require_columns(self.by_column, available)
+        except ColumnError as error:
+            raise ColumnError(f"{option('missing')} gives codes by column. {error}") from None
+
+    @property
+    def codes(self) -> list[int | str]:
+        return [*sorted(self.missing_codes), *sorted(self.missing_texts)]
+
+    def declaring(self, codes: Sequence[int | str], column: str | None = None) -> str:
+        """The option that declares these missing codes, in one column or in all, beside those already declared."""
+        if column is None and not self.by_column:
+            return option("missing", [*self.codes, *codes])
+        shared = {OTHER_COLUMNS: self.codes} if self.codes or column is None else {}
+        declared = shared | {name: each.codes for name, each in self.by_column.items()}
+        for name in list(declared) if column is None else [column]:
+            declared[name] = list(dict.fromkeys([*declared.get(name, ()), *codes]))
+        return option("missing", declared)
+
     def is_plain(self, count: int) -> bool:
-        """Whether the levels are simply the numbers from `first_level` on."""
+        """Whether the levels are simply the numbers from `first_level` on, in every column."""
         numbers = range(self.first_level, self.first_level + count)
-        return not (self.text_labels or self.code_labels) and self.missing_codes.isdisjoint(numbers)
+        codings = (self, *self.by_column.values())
+        return not (self.text_labels or self.code_labels) and all(c.missing_codes.isdisjoint(numbers) for c in codings)
 
     def levels(self, count: int) -> dict[int, int]:
         """The level of each number that stands for one, on a dimension with `count` levels.
@@ -99,6 +141,7 @@ def declared_codes(codes: Missing) -> list[Code]:
     if codes is None:
         return []
     found = list(codes) if isinstance(codes, Iterable) and not isinstance(codes, str) else [codes]
+    found = [code.isoformat()[:10] if isinstance(code, datetime.date) else code for code in found]
     for code in found:
         if code is not None and (isinstance(code, bool) or not isinstance(code, str | Real)):
             raise UsageError(f"{option('missing')} takes numbers or texts, not {code!r}.")

@@ -127,15 +127,16 @@ def profile_digits(number: pl.Expr, instrument: Instrument) -> list[pl.Expr]:
 
 
 def cells(
-    columns: Sequence[pl.Expr], dtypes: Sequence[pl.DataType], instrument: Instrument, coding: Coding
+    columns: Sequence[pl.Expr], dtypes: Sequence[pl.DataType], instrument: Instrument, codings: Sequence[Coding]
 ) -> list[Cell]:
     """A cell per dimension, from the `numbers` of the level columns or of the one profile column."""
     kinds = [dtype if is_number(dtype) else pl.Int32() for dtype in dtypes]
     if len(columns) > 1:
         return [
             level_cell(number, dtype, count, coding)
-            for number, dtype, count in zip(columns, kinds, instrument.levels, strict=True)
+            for number, dtype, count, coding in zip(columns, kinds, instrument.levels, codings, strict=True)
         ]
+    coding = codings[0]
     number = columns[0].cast(pl.Float64 if kinds[0].is_float() else pl.Int64, strict=False)
     whole = _within(number, pl.Float64() if kinds[0].is_float() else pl.Int64(), 0, 10 ** len(instrument.levels) - 1)
     if codes := [code for code in coding.missing_codes if code > 9]:

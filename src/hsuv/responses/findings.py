@@ -103,7 +103,7 @@ class Findings:
             top = max(max(tally.responses.instrument.levels) for tally in self.tallies)
             return (
                 f"Column {quoted(name)} holds 0 in {counted(count)}. If levels run 0-{top - 1}, pass "
-                f"{option('first_level', 0)}; if 0 means missing, pass {self._declare([0])}."
+                f"{option('first_level', 0)}; if 0 means missing, pass {self.coding.declaring([0])}."
             )
         if found := _commonest_column(cells, reasons.ABOVE_3):
             name, count = found
@@ -111,7 +111,7 @@ class Findings:
             return (
                 f"Column {quoted(name)} holds level 4 or 5 in {counted(count)}, but the value set is for "
                 "three levels. If these are 5L responses, use a 5L value set, or an EQ-5D-3L set's id with "
-                f'"+crosswalk"; if the codes mean missing, pass {self._declare(codes)}.'
+                f'"+crosswalk"; if the codes mean missing, pass {self.coding.declaring(codes)}.'
             )
         if len(cells) and len(ambiguous := cells.filter(reason=reasons.AMBIGUOUS_CODE)):
             return self.describe(ambiguous)
@@ -151,18 +151,13 @@ class Findings:
         advice = [text for key in self.keys if (text := key.advice(cells.filter(column=key.column)))]
         if likely := list(codes)[:4]:
             verb = "means" if len(likely) == 1 else "mean"
-            advice.append(f"If {', '.join(map(str, likely))} {verb} missing, pass {self._declare(likely)}.")
+            advice.append(f"If {', '.join(map(str, likely))} {verb} missing, pass {self.coding.declaring(likely)}.")
         if words:
             advice.append(
                 f"If words stand for levels, give each its level with {option('labels', {words[0]: '...'})}; "
                 f"if one means missing, add it to {option('missing')}."
             )
         return advice
-
-    def _declare(self, codes: list[int] | list[int | str]) -> str:
-        """The option that declares these codes as well as those already declared."""
-        known = [*sorted(self.coding.missing_codes), *sorted(self.coding.missing_texts)]
-        return option("missing", [*known, *codes])
 
 
 def _shown(value: str | None) -> str:

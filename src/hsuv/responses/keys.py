@@ -8,6 +8,9 @@ from typing import Protocol
 
 import polars as pl
 
+from hsuv.responses.codes import is_code
+from hsuv.responses.coding import Coding
+
 
 class Key(Protocol):
     """A column whose cells fall into `size` classes."""
@@ -53,6 +56,33 @@ class ValueSetKey:
 
     def advice(self, problems: pl.DataFrame) -> str | None:
         return None
+
+
+@dataclass(frozen=True)
+class CodedKey:
+    """A key whose column has missing codes of its own, such as an age of 99."""
+
+    key: Key
+    coding: Coding
+    breaks: tuple[float, ...] = ()
+    known: None = None
+
+    @property
+    def column(self) -> str:
+        return self.key.column
+
+    @property
+    def size(self) -> int:
+        return self.key.size
+
+    def index(self, cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+        return pl.when(~is_code(cells, dtype, self.coding)).then(self.key.index(cells, dtype))
+
+    def reason(self, text: pl.Expr) -> pl.Expr:
+        return self.key.reason(pl.when(~is_code(text, pl.String(), self.coding)).then(text))
+
+    def advice(self, problems: pl.DataFrame) -> str | None:
+        return self.key.advice(problems.filter(~is_code(pl.col("value"), pl.String(), self.coding)))
 
 
 def classes_of(key: Key, values: pl.Series) -> dict[str, int]:
