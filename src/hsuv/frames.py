@@ -31,12 +31,14 @@ class Foreign:
     """A frame that lives in another language, which hands over only the columns asked for.
 
     `in_place` may do a scorer's work in that language's own memory, or decline with None.
+    `is_ordered` tells whether a column's categories are in an order that the user chose.
     """
 
     columns: Sequence[str]
     fetch: Callable[[Sequence[str]], pl.DataFrame]
     added: tuple[pl.Series, ...] = ()
     in_place: Callable[[Any], pl.DataFrame | None] | None = None
+    is_ordered: Callable[[str], bool] | None = None
 
 
 def kind(data: object) -> Kind | None:
@@ -64,6 +66,26 @@ def names(data: Any) -> list[str]:
             return list(data.schema.names)
         case _:
             return [str(name) for name in data.columns]
+
+
+def ordered_categories(data: Any, column: str) -> list[str]:
+    """A column's categories, if its type puts them in an order."""
+    place = names(data).index(column)
+    match require_kind(data):
+        case "pandas":
+            dtype = data.dtypes.iloc[place]
+            return list(map(str, dtype.categories)) if getattr(dtype, "ordered", False) else []
+        case "arrow" if getattr(data.schema.field(place).type, "ordered", False):
+            cells = data.column(place)
+            chunks = getattr(cells, "chunks", [cells])
+            return list(dict.fromkeys(str(each) for chunk in chunks for each in chunk.dictionary.to_pylist()))
+        case "duckdb":
+            dtype = data.types[place]
+            return list(dict(dtype.children)["values"]) if dtype.id == "enum" else []
+        case "foreign" if not (data.is_ordered and data.is_ordered(column)):
+            return []
+    dtype = scan(data, [column]).collect_schema()[column]
+    return dtype.categories.to_list() if isinstance(dtype, pl.Enum) else []
 
 
 def identifier(name: str) -> str:

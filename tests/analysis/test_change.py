@@ -9,7 +9,6 @@ from scipy import stats
 
 import hsuv
 from hsuv import synthetic
-from hsuv.analysis.pairs import in_order
 
 from support.data import CANADA, ENGLAND, EQ5D, UK_3L
 
@@ -95,25 +94,11 @@ def test_long_data_account_for_every_row():
     )
     table = hsuv.pareto_change(data, UK_3L, id="id", time="t", before=0, after=12)
     why = "a row at another time, or with no id: 2; no complete responses before: 1; no complete responses after: 1"
-    assert table.row(0) == ("improved", 1, 1, 4, why)
+    assert table.row(0) == ("improved", 1, 1, 4, why, "0", "12")
     with pytest.raises(hsuv.UsageError, match="Say which of the times"):
         hsuv.pareto_change(data, UK_3L, id="id", time="t")
     with pytest.raises(hsuv.DataError, match='more than once, the first for id="1"'):
         hsuv.pareto_change(data.vstack(data[0]), UK_3L, id="id", time="t", before=0, after=12)
-
-
-def test_the_order_of_visits_is_never_guessed():
-    for names in (
-        ["Pre-op", "Post-op"],
-        ["baseline", "6 months"],
-        ["T2", "T10"],
-        ["eq5d bl", "eq5d fu"],
-        ["-1", "0.5"],
-    ):
-        assert in_order(names) == in_order(names[::-1]) == names
-    assert in_order(["6 weeks", "3 months"]) is None
-    with pytest.raises(hsuv.ColumnError, match="Say which responses"):
-        hsuv.pareto_change(pl.DataFrame({"x_profile": [11111], "y_profile": [11111]}), UK_3L)
 
 
 def test_providers_adjusted_by_regression(wide):
@@ -133,7 +118,7 @@ def test_providers_adjusted_by_regression(wide):
 def test_the_choice_of_value_set(wide):
     sets = [ENGLAND, f"{UK_3L}+crosswalk"]
     table = hsuv.value_set_sensitivity(wide, sets, years=2, missing=9, by="procedure")
-    assert table.shape == (16, 9)
+    assert table.shape == (16, 11)
     knee = dict(table.filter(value_set=sets[1], procedure="Knee").select("measure", "estimate").iter_rows())
     assert knee["gain"] == pytest.approx(knee["mean after"] - knee["mean before"])
     assert knee["QALYs"] == pytest.approx(knee["mean after"] + knee["mean before"])
@@ -144,7 +129,8 @@ def test_the_choice_of_value_set(wide):
     assert area.filter(measure="QALYs")["estimate"].to_list() == pytest.approx(
         table.filter(measure="QALYs")["estimate"].to_list()
     )
-    assert hsuv.value_set_sensitivity(long, sets, missing=9).select("measure").unique().item() == "mean"
+    with pytest.warns(hsuv.HsuvWarning, match="hold only"):
+        assert hsuv.value_set_sensitivity(long, sets, missing=9).select("measure").unique().item() == "mean"
     assert hsuv.value_set_distribution(sets).group_by("value_set").agg(pl.col("states").sum())["states"].to_list() == [
         3125,
         3125,

@@ -43,6 +43,17 @@ class ColumnLabels:
             return bool(best[0] > 1) or (len(texts) >= 3 and texts == sorted(texts) and texts[0][:2] != "no")
         return len(texts) >= 3 and texts == sorted(texts) and codes == list(range(1, len(codes) + 1))
 
+    def as_visits(self, cells: pl.Series, before: object = None) -> pl.Series:
+        """A column of visits as its labels, in the order of their codes; or as it is, if the user names a code.
+
+        The codes alone may follow the alphabet, which puts post before pre.
+        """
+        names = {str(code).removesuffix(".0"): self.values[code] for code in sorted(self.values)}
+        text, labels = as_text(cells.alias("cells")).replace(names), list(dict.fromkeys(names.values()))
+        if (before is not None and before not in labels) or len(labels) < len(names) or not text.is_in(labels).all():
+            return cells
+        return text.cast(pl.Enum(labels)).alias(cells.name)
+
     def honoured(self, cells: pl.Series, coding: Coding | None = None) -> pl.Series:
         """The cells with missing values as null, and as their labels where those say more than the codes."""
         for low, high in self.missing:
