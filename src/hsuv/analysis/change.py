@@ -48,7 +48,8 @@ def pareto_change(data: Any, instrument: Any, **options: Unpack[Pairing]) -> pl.
 
     In wide data, `before` and `after` are each the level columns or a column of profiles; they are
     found if their names say pre and post. In long data, pass `id` and `time`, and `before` and
-    `after` are two of the times. The other options are those of `describe_levels`.
+    `after` are two of the times. `before_visit` and `after_visit` say which were taken. The other
+    options are those of `describe_levels`.
 
     >>> visits = pl.DataFrame({"a": [22222, 11111], "b": [11222, 11111]})
     >>> pareto_change(visits, "eq5d-3l", before="a", after="b")["n"].to_list()
@@ -158,17 +159,20 @@ def mean_change(
 
 
 def profile_grid(data: Any, value_set: ValueSetLike, **options: Unpack[Pairing]) -> pl.DataFrame:
-    """The health profile grid: each pair of states, with their ranks on the value set (1 is best) and its `change`."""
+    """The health profile grid: each pair of states, with their ranks on the value set (1 is best) and its `change`.
+
+    States of equal value share a rank.
+    """
     chosen = resolve.value_set(value_set)
     system = chosen.instrument
     counted = pairs.of_states(Study.of(data, options, Pairing), system).split(
         {visit: pl.col(visit) for visit in VISITS}
     )
-    ranks = chosen.utilities.rank("ordinal", descending=True).cast(pl.Int32)
+    ranks = chosen.utilities.rank("min", descending=True).cast(pl.Int32)
     table = counted.table.with_columns(
         pareto_class(system).alias("class"),
         *(looked_up(ranks, pl.col(visit)).alias(f"rank_{visit}") for visit in VISITS),
         *(looked_up(system.states["state"], pl.col(visit)).alias(visit) for visit in VISITS),
     )
-    table = counted.with_share(table).with_columns(_class_name()).sort("rank_before", "rank_after")
+    table = counted.with_share(table).with_columns(_class_name()).sort("rank_before", "rank_after", *VISITS)
     return counted.finish(table, *VISITS, "rank_before", "rank_after", "change", "n", "share")

@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import polars as pl
 
-from hsuv.analysis import moments
+from hsuv.analysis import moments, people
 from hsuv.analysis.rows import (
     INCOMPLETE,
     Counted,
-    Grouping,
+    Counting,
     Reading,
     Study,
+    as_list,
     instrument_of,
     located,
     no_utility,
     number,
 )
 from hsuv.catalogue.instruments import Instrument
-from hsuv.errors import DataError, UsageError, option
+from hsuv.errors import DataError, UsageError, option, unused
 from hsuv.mapping import resolve
 from hsuv.mapping.resolve import ValueSetLike
 from hsuv.responses import columns as response_columns
-from hsuv.responses.coding import Missing, declared_codes
+from hsuv.responses.coding import Coding, Missing
 
 # From the counts by state to a result and the names of its columns.
 Summary = Callable[[Counted], tuple[pl.DataFrame, str]]
@@ -51,6 +53,7 @@ def by_state(data: Any, instrument: Instrument, options: Mapping[str, Any], summ
         study.require_trust(found)
     if not usable:
         raise DataError("No row has a complete set of valid responses.")
+    people.warn_of_repeats(study, [name for responses in found for name in responses.columns])
     return pl.concat(
         counted.finish(table, *names.split(), visit=visit)
         for counted, visit in results
@@ -79,7 +82,8 @@ def describe_levels(data: Any, instrument: Any, **options: Unpack[Reading]) -> p
 
     Like every analysis, it takes `by` (columns to group by), `weights` (survey weights) and the
     options of `score` that describe the responses. `n` counts rows, and shares and means are
-    weighted. `left_out` and `left_out_why` account for each group's other rows.
+    weighted. `left_out` and `left_out_why` account for each group's other rows. If an `id` repeats
+    within a group, you get a warning.
 
     >>> describe_levels(pl.DataFrame({"profile": [11111, 21111, None]}), "eq5d-3l").row(1)
     ('mo', 2, 1, 0.5, 1, 'incomplete or invalid responses: 1')
@@ -200,15 +204,16 @@ def _of_values(counted: Counted, table: pl.DataFrame, level: float, **shares: pl
 
 
 def _of_column(
-    study: Study, column: str, reasons: Mapping[str, pl.Expr], level: float, **shares: pl.Expr
+    study: Study, column: str, reasons: Mapping[str, pl.Expr], level: float, visit: str | None = None, **shares: pl.Expr
 ) -> pl.DataFrame:
-    rows = study.scan([column])
+    rows = study.scan(measures=[column])
     schema = rows.collect_schema()
     counted = study.split(rows.select(**study.kept(schema), value=number(column, schema)), {}, ["value"])
     for why, applies in reasons.items():
         counted = counted.without(applies, why)
+    people.warn_of_repeats(study, [column])
     table, names = _of_values(counted, counted.table, level, **shares)
-    return counted.finish(table, *names.split())
+    return counted.finish(table, *names.split(), visit=visit)
 
 
 def describe_utility(
@@ -230,9 +235,11 @@ def describe_utility(
     value = pl.col("value")
     if value_set is None:
         reasons = {"missing utility": value.is_null(), "not a utility": no_utility(value)}
-        return _of_column(
-            Study.of(data, options, Grouping), column, reasons, level, full_health=value >= 1, below_zero=value < 0
-        )
+        study = Study.of(data, options, Reading)
+        study.without_responses()
+        column = study.default(column, "utility")
+        return _of_column(study, column, reasons, level, None, full_health=value >= 1, below_zero=value < 0)
+    unused("with a value set, which scores the responses", column=column != "utility")
     chosen = resolve.value_set(value_set)
 
     def summary(counted: Counted) -> tuple[pl.DataFrame, str]:
@@ -243,13 +250,27 @@ def describe_utility(
 
 
 def describe_vas(
-    data: Any, column: str = "vas", *, missing: Missing = None, level: float = 0.95, **options: Unpack[Grouping]
+    data: Any,
+    column: str | Sequence[str] = "vas",
+    *,
+    missing: Missing = None,
+    level: float = 0.95,
+    **options: Unpack[Counting],
 ) -> pl.DataFrame:
-    """The mean EQ VAS with its interval, and the spread. Values outside 0 to 100, such as 999, are left out."""
-    value = pl.col("value")
-    codes = pl.Series([str(code) for code in declared_codes(missing)], dtype=pl.String).cast(pl.Float64, strict=False)
-    reasons = {
-        "missing VAS": value.is_null() | value.is_in(codes.drop_nulls().implode()),
-        "outside 0 to 100": ~value.is_between(0, 100),
-    }
-    return _of_column(Study.of(data, options, Grouping), column, reasons, level)
+    """The mean EQ VAS with its interval, and the spread. Values outside 0 to 100, such as 999, are left out.
+
+    Several columns give a row each, named in `visit`.
+    """
+    study, value = Study.of(data, options, Counting), pl.col("value")
+    names = [study.default(name, "vas") for name in as_list(column)]
+    if not names:
+        raise UsageError(f"{option('column')} names no column.")
+    # Here the codes are meant for the VAS, whatever values they stand among.
+    coding = Coding.of(missing)
+    coding.require_columns(study.names)
+    own = {name: coding.of_column(name).codes for name in (*coding.by_column, *names)}
+    reasons = {"missing VAS": value.is_null(), "outside 0 to 100": ~value.is_between(0, 100)}
+    return pl.concat(
+        _of_column(replace(study, missing=own), name, reasons, level, visit=name if len(names) > 1 else None)
+        for name in names
+    )

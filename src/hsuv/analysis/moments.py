@@ -25,17 +25,19 @@ def se(value: pl.Expr) -> pl.Expr:
 
 
 def quantile(value: pl.Expr, share: float) -> pl.Expr:
-    """For sorted values: R's type 7, with weights scaled to sum to the number of rows."""
+    """For sorted values: R's type 7, with weights scaled to sum to the number of rows.
+
+    Each value covers a stretch as long as its weight. The quantile is their mean over a stretch of
+    length 1, so it is the same from either end.
+    """
     reach, place = pl.col("w").cum_sum() * _N / _W, (_N - 1) * share
-    low, high = (
-        value.filter(reach > (place.floor() + step).clip(upper_bound=_N - 1) + 1e-7).first() for step in (0, 1)
-    )
-    return low + (high - low) * (place - place.floor())
+    covered = (reach - place).clip(0, 1).round(9)
+    return (value * (covered - covered.shift(fill_value=0))).sum()
 
 
 def with_interval(table: pl.DataFrame, estimate: str, level: float) -> pl.DataFrame:
     """Add `lower` and `upper`, by Student's t on `se` and `n`."""
-    sizes = [n for n in table["n"].unique() if n > 1]
-    critical = {n: stats.t_critical(confidence(level), n - 1) for n in sizes}
+    level = confidence(level)
+    critical = {n: stats.t_critical(level, n - 1) for n in table["n"].unique() if n > 1}
     margin = pl.col("se") * pl.col("n").replace_strict(critical, default=None, return_dtype=pl.Float64)
     return table.with_columns(lower=pl.col(estimate) - margin, upper=pl.col(estimate) + margin)

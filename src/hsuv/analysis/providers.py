@@ -10,8 +10,8 @@ from typing import Any, Unpack
 import polars as pl
 
 from hsuv.analysis import pairs, regression
-from hsuv.analysis.pairs import Pairs
-from hsuv.analysis.rows import Pairing, Study, number
+from hsuv.analysis.pairs import Extras, Pairs
+from hsuv.analysis.rows import Pairing, Study, as_list, number
 from hsuv.errors import UsageError, option
 from hsuv.mapping.resolve import ValueSetLike
 
@@ -52,14 +52,17 @@ def provider_gain(
     regression of the utility after on the utility before and the `covariates`. `adjusted_after` is
     the national mean, plus the provider's mean residual, less the national mean residual. The limits
     lie round the national gain, by the residuals' standard deviation. Each `by` group is a nation of
-    its own. The pairs are given as for `mean_change`.
+    its own. The pairs are given as for `mean_change`. Each provider has its own `left_out`, and
+    people with no provider have a last row.
     """
     study = Study.of(data, options, Pairing)
     if study.weights or (predicted is not None and covariates is not None):
         raise UsageError(f"Providers take {option('predicted')} or {option('covariates')}, not both, and no weights.")
-    names = {f"c{n}": name for n, name in enumerate([covariates] if isinstance(covariates, str) else covariates or ())}
-    extras = {"provider": provider, **names} | ({"p": predicted} if predicted else {})
+    names = {f"c{n}": name for n, name in enumerate(as_list(covariates))}
+    measures = names | ({"p": predicted} if predicted else {})
+    extras = Extras({"provider": study.default(provider, "provider"), **measures}, list(measures.values()))
     paired = pairs.of_utilities(study, value_set, column, extras)
+    study.warn_of_codes(names.values())
     reasons = {"no provider": pl.col("provider").is_null()}
     if predicted:
         rows = paired.rows.with_columns(p=number("p", paired.rows.collect_schema()))
@@ -106,4 +109,5 @@ def provider_gain(
         "national_gain",
         *limits,
         "outlier",
+        own="provider",
     )

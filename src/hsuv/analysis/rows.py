@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypedDict
 
 import polars as pl
@@ -14,14 +14,26 @@ from hsuv.catalogue.tables import decimal_numbers
 from hsuv.engines import polars as engine
 from hsuv.engines import scoring
 from hsuv.engines.plan import Plan, Task
-from hsuv.errors import ColumnError, DataError, UsageError, listed, option, quoted, require_columns, warn
+from hsuv.errors import (
+    ColumnError,
+    DataError,
+    UsageError,
+    default_column,
+    listed,
+    option,
+    quoted,
+    require_columns,
+    unused,
+    warn,
+)
 from hsuv.mapping import resolve
-from hsuv.responses import decode
+from hsuv.responses import codes, decode
 from hsuv.responses.coding import Coding, Labels, Missing
 from hsuv.responses.columns import Columns, Responses
 
 INCOMPLETE = "incomplete or invalid responses"
 NO_WEIGHT = "missing or negative weight"
+ZERO_WEIGHT = "a weight of 0"
 By = str | Sequence[str] | None
 
 
@@ -30,7 +42,11 @@ class Grouping(TypedDict, total=False):
     weights: str | None
 
 
-class Reading(Grouping, total=False):
+class Counting(Grouping, total=False):
+    id: By
+
+
+class Reading(Counting, total=False):
     columns: Columns | None
     missing: Missing
     first_level: int
@@ -40,7 +56,6 @@ class Reading(Grouping, total=False):
 class Pairing(Reading, total=False):
     before: Any
     after: Any
-    id: str | None
     time: str | None
 
 
@@ -57,7 +72,7 @@ class Study:
     labels: Labels = None
     before: Any = None
     after: Any = None
-    id: str | None = None
+    id: By = None
     time: str | None = None
     names: list[str] = field(init=False)
 
@@ -70,11 +85,16 @@ class Study:
 
     def __post_init__(self) -> None:
         self.names = frames.names(self.data)
-        require_columns(self.shared, self.names)
+        require_columns([*self.shared, *self.ids], self.names)
+        self.coding.require_columns(self.names)
 
     @property
     def grouping(self) -> list[str]:
-        return [self.by] if isinstance(self.by, str) else list(dict.fromkeys(self.by or ()))
+        return as_list(self.by)
+
+    @property
+    def ids(self) -> list[str]:
+        return as_list(self.id)
 
     @property
     def groups(self) -> list[str]:
@@ -88,10 +108,30 @@ class Study:
     def coding(self) -> Coding:
         return Coding.of(self.missing, self.first_level, self.labels)
 
-    def scan(self, columns: Iterable[str]) -> pl.LazyFrame:
-        columns = list(columns)
+    def default(self, name: str, default: str) -> str:
+        return default_column(name, default, self.names)
+
+    def scan(self, columns: Iterable[str] = (), measures: Iterable[str] = ()) -> pl.LazyFrame:
+        """Some columns, with null for their own missing codes. The codes for all columns apply to `measures`."""
+        measures = list(dict.fromkeys(measures))
+        columns = [*columns, *measures]
         require_columns(columns, self.names)
-        return frames.scan(self.data, [*self.shared, *columns])
+        rows = frames.scan(self.data, [*self.shared, *columns])
+        for name in measures:
+            codes.warn_of_real(rows, name, self.coding)
+        return codes.blanked(rows, self.coding, measures)
+
+    def warn_of_codes(self, names: Iterable[str]) -> None:
+        """Columns with no fixed range, such as covariates, may hold missing codes that were not declared."""
+        for name in names:
+            codes.warn_of_undeclared(
+                codes.blanked(frames.scan(self.data, [name]), self.coding, [name]), name, self.coding
+            )
+
+    def without_responses(self) -> None:
+        """The analysis reads utilities, so the options that describe responses have nothing to do."""
+        given = {"columns": self.columns is not None, "first_level": self.first_level != 1, "labels": bool(self.labels)}
+        unused("without a value set, since utilities are read and no responses", **given)
 
     def kept(self, schema: Mapping[str, pl.DataType]) -> dict[str, pl.Expr]:
         """The groups and the weight, under their inner names."""
@@ -119,7 +159,7 @@ class Study:
         The watched column must then be true only in rows that are left out.
         """
         if self.weights:
-            reasons = {**reasons, NO_WEIGHT: ~(pl.col("w").is_finite() & (pl.col("w") >= 0)).fill_null(False)}
+            reasons = {**reasons, ZERO_WEIGHT: pl.col("w") == 0, NO_WEIGHT: ~has_weight(pl.col("w"))}
         why = pl.lit(0, pl.UInt8)
         for code, applies in reversed(list(enumerate(reasons.values(), start=1))):
             why = pl.when(applies).then(pl.lit(code, pl.UInt8)).otherwise(why)
@@ -141,7 +181,7 @@ class Study:
         if not self.weights:
             table = table.with_columns(w=pl.col("n").cast(pl.Float64), w2=pl.col("n").cast(pl.Float64))
         text = pl.lit(pl.Series(["", *reasons])).gather("why")
-        left_out = table.filter(pl.col("why") > 0).group_by(*self.groups, "why").agg(pl.col("n").sum()).sort("why")
+        left_out = table.filter(pl.col("why") > 0).select(*self.groups, *keys, "why", "n").sort("why")
         return Counted(
             self, table.filter(why=0).drop("why"), left_out.with_columns(why=text), bool(watch and table[watch].any())
         )
@@ -157,14 +197,15 @@ class Study:
 class Counted:
     study: Study
     table: pl.DataFrame
-    left_out: pl.DataFrame  # the groups, `why` and `n`
+    left_out: pl.DataFrame  # the groups, the keys, `why` and `n`
     alarm: bool = False  # whether the watched column was true in any row
+    labels: Mapping[str, str] = field(default_factory=dict)  # columns that end the result, with their one text
 
     def without(self, applies: pl.Expr, why: str) -> Counted:
         """Leave out more rows, by a test on the keys. That is cheaper than testing each row."""
         dropped = self.per_group(self.table.filter(applies), pl.lit(why).alias("why"), pl.col("n").sum())
-        left_out = pl.concat([self.left_out, dropped.filter(pl.col("n") > 0)])
-        return Counted(self.study, self.table.filter(~applies.fill_null(False)), left_out)
+        left_out = pl.concat([self.left_out, dropped.filter(pl.col("n") > 0)], how="diagonal")
+        return replace(self, table=self.table.filter(~applies.fill_null(False)), left_out=left_out)
 
     def within(self, expression: pl.Expr, *more: str) -> pl.Expr:
         """An expression evaluated within each group."""
@@ -186,28 +227,52 @@ class Counted:
     def with_share(self, table: pl.DataFrame, *more: str) -> pl.DataFrame:
         return table.with_columns(share=(pl.col("w") / self.within(pl.col("w").sum(), *more)).fill_nan(None))
 
-    def finish(self, result: pl.DataFrame, *columns: str, visit: str | None = None) -> pl.DataFrame:
-        """The groups under their own names, the columns, and then `left_out` and `left_out_why`."""
+    def require_rows(self) -> None:
+        if self.table.is_empty():
+            raise DataError(f"No row can be used ({self._account([])['left_out_why'].item() or 'there are none'}).")
+
+    def finish(self, result: pl.DataFrame, *columns: str, visit: str | None = None, own: str = "") -> pl.DataFrame:
+        """The groups under their own names, the columns, `left_out` and `left_out_why`, and the labels.
+
+        Each value of the key `own` accounts for its own rows.
+        """
         groups = self.study.groups
-        if self.table.is_empty() and visit is None:
-            raise DataError(
-                f"No row can be used ({''.join(self._account()['left_out_why'].drop_nulls()) or 'there are none'})."
-            )
-        result, account = result.select(*groups, *columns), self._account()
-        if groups:
-            result = result.join(account, on=groups, how="full", coalesce=True, nulls_equal=True, maintain_order="left")
-            result = result.sort(groups, nulls_last=True, maintain_order=True)
+        if visit is None:
+            self.require_rows()
+        keys = [*groups, own] if own else groups
+        result, account = result.select(*groups, *columns), self._account(keys)
+        if keys:
+            result = result.join(account, on=keys, how="full", coalesce=True, nulls_equal=True, maintain_order="left")
+            result = result.sort(keys, nulls_last=True, maintain_order=True)
         else:
             result = (result if len(result) else result.clear(1)).join(account, how="cross", maintain_order="left")
         result = result.with_columns(pl.selectors.by_name("left_out", "n", require_all=False).fill_null(0))
         if visit is not None:
             result = result.insert_column(len(groups), pl.lit(visit).alias("visit"))
-        return renamed(result, dict(zip(groups, self.study.grouping, strict=True)))
+        result = renamed(result, dict(zip(groups, self.study.grouping, strict=True)))
+        return result.with_columns(pl.lit(text).alias(name) for name, text in self.labels.items() if name not in result)
 
-    def _account(self) -> pl.DataFrame:
-        text = pl.format("{}: {}", "why", "n").str.join("; ")
-        account = self.per_group(self.left_out, left_out=pl.col("n").sum(), left_out_why=text)
+    def _account(self, keys: Sequence[str]) -> pl.DataFrame:
+        counts = self.left_out.group_by(*keys, "why", maintain_order=True).agg(pl.col("n").sum())
+        totals = [
+            pl.col("n").sum().alias("left_out"),
+            pl.format("{}: {}", "why", "n").str.join("; ").alias("left_out_why"),
+        ]
+        account = counts.group_by(keys, maintain_order=True).agg(totals) if keys else counts.select(totals)
         return account.with_columns(pl.col("left_out_why").replace("", None))
+
+
+def as_list(names: By) -> list[str]:
+    """One column's name or several, as a list."""
+    found = [names] if isinstance(names, str) else list(dict.fromkeys(names)) if isinstance(names, Iterable) else []
+    if (names is not None and not isinstance(names, Iterable)) or not all(isinstance(name, str) for name in found):
+        raise UsageError(f"Columns are given by their names, not as {names!r}.")
+    return found
+
+
+def has_weight(weight: pl.Expr) -> pl.Expr:
+    """A weight of 0 is no person."""
+    return (weight.is_finite() & (weight > 0)).fill_null(False)
 
 
 def renamed(result: pl.DataFrame, names: Mapping[str, str]) -> pl.DataFrame:

@@ -125,7 +125,7 @@ def _grid(axes: Any, table: pl.DataFrame) -> None:
 
 
 def _funnel(axes: Any, table: pl.DataFrame) -> None:
-    table = table.sort("n")
+    table = table.filter(pl.col("n") > 0).sort("n")
     axes.plot(table["n"], table["national_gain"], color=GREY)
     for name, text, style in (("95", "95% limits", ":"), ("998", "99.8% limits", "--")):
         for side in ("lower", "upper"):

@@ -9,9 +9,10 @@ from typing import Any, Unpack
 import polars as pl
 
 import hsuv
-from hsuv.analysis.rows import Pairing, Study
+from hsuv.analysis.pairs import Extras
+from hsuv.analysis.rows import Pairing, Study, as_list
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import UsageError, listed, option, optional
+from hsuv.errors import UsageError, listed, option, optional, quoted
 from hsuv.mapping import resolve
 from hsuv.mapping.resolve import ValueSetLike
 from hsuv.reporting import cohort as cohorts
@@ -68,14 +69,14 @@ def report(
         raise UsageError(
             f"{option('age')} goes with {option('sex')}, and the options for providers with {option('provider')}."
         )
-    mix = {
-        f"covariate {n}": name
-        for n, name in enumerate([covariates] if isinstance(covariates, str) else covariates or ())
-    }
+    mix = {f"covariate {n}": name for n, name in enumerate(as_list(covariates))}
     only = {f"only {n}": name for n, name in enumerate(provider_only or ())}
     named = {"provider": provider, "predicted": predicted, "age": age, "sex": sex}
-    cohort = cohorts.gather(study, sets[0].instrument, {k: v for k, v in named.items() if v} | mix | only)
-    if "after" not in cohort.visits and (provider or years):
+    measures = [name for name in (predicted, age, *mix.values()) if name]
+    extras = Extras({key: name for key, name in named.items() if name} | mix | only, measures)
+    cohort = cohorts.gather(study, sets[0].instrument, extras)
+    study.warn_of_codes(mix.values())
+    if "after" not in cohort.visits and (provider or years is not None):
         raise UsageError(
             f"{option('provider')} and {option('years')} need two visits. "
             f"Name them with {option('before')} and {option('after')}."
@@ -88,7 +89,7 @@ def report(
         people = people.with_columns(compared=pl.all_horizontal(tests).fill_null(False))
     scores, groups = cohorts.vas_summary(cohort, vas), study.groups
     parts = people.sort(groups, nulls_last=True).partition_by(groups) if groups else [people]
-    large = [part for part in parts if part["usable"].sum() >= threshold]
+    large = [part for part in parts if cohort.size(part) >= threshold]
     if len(large) > _MOST_GROUPS:
         raise UsageError(
             f"{option('by')} makes {len(large):,} groups, and a report holds {_MOST_GROUPS}. For providers, "
@@ -109,12 +110,12 @@ def report(
             if groups and scores is not None
             else scores
         )
-        body += ["<section>", tag("h2", name or "Results"), *sections.quality(part, cohort.visits, threshold)]
+        body += ["<section>", tag("h2", name or "Results"), *sections.quality(part, cohort, threshold)]
         body += sections.utility(tables, own_scores, threshold)
         body += sections.population(used, threshold) if age else ()
         body += sections.changes(tables) if "after" in cohort.visits else ()
         body += sections.profiles(tables)
-        body += sections.value_sets(tables, sets, years) if len(sets) > 1 or years else ()
+        body += sections.value_sets(tables, sets, years) if len(sets) > 1 or years is not None else ()
         body += sections.funnel(used, sets[0], list(mix), threshold) if provider else ()
         body.append("</section>")
     body += ["<section>", *_methods(cohort, sets, threshold, provider, predicted, list(mix.values())), "</section>"]
@@ -125,15 +126,23 @@ def report(
 def _opening(cohort: Cohort, chosen: ValueSet, threshold: int, some_too_small: bool) -> Iterator[str]:
     yield tag("p", f"Value set {chosen.id}: {chosen.description}.")
     read = [f"Responses were read from {each}." for each in cohort.responses]
-    if cohort.study.id:
+    if cohort.study.time:
         read.append(
-            f"People are told apart by {listed([cohort.study.id])}, and visits by {listed([cohort.study.time])}."
+            f"People are told apart by {listed(cohort.study.ids)}, and visits by {listed([cohort.study.time])}."
         )
+    if "after" in cohort.visits:
+        read.append(f"Before is {quoted(cohort.visits['before'])}, and after is {quoted(cohort.visits['after'])}.")
     if threshold > 1:
         read.append(
             f"{HIDDEN} marks a count below {threshold}, or a figure that would give one away; charts leave these blank."
         )
     yield note(" ".join(read + [_DIMENSIONS] * (chosen.instrument.family == "eq5d")))
+    if cohort.repeats:
+        yield tag(
+            "p",
+            f"Some people have several rows, by {listed(cohort.repeats.ids)}. Every count below is of rows, not of "
+            "people, and the intervals are too narrow.",
+        )
     if some_too_small:
         yield note(f"Groups with fewer than {threshold} people to analyse are not shown.")
     # The values themselves are left out: a stray cell can hold a name.
@@ -158,6 +167,7 @@ def _methods(
         f"({first.citation}), "
         f"using hsuv {hsuv.__version__}.",
         "Responses with a missing or invalid level were left out, and nothing was imputed.",
+        "Some people gave several rows, and each row was counted." if cohort.repeats else "",
         "The analysis covers people with complete responses at both visits." if paired else "",
         f"Shares and means were weighted by {cohort.study.weights}, with linearised standard errors."
         if cohort.study.weights

@@ -9,9 +9,11 @@ import polars as pl
 from hsuv.analysis import change, choice, describe, norms, providers
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import DataError
+from hsuv.reporting.cohort import Cohort
 from hsuv.reporting.disclosure import complete_line
 from hsuv.reporting.markup import beside, chart, note, table, tag
 from hsuv.reporting.tables import Tables
+from hsuv.responses.coding import Missing
 
 _COUNT = {"n": "n|,", "share": "Share|.1%"}
 _MEAN = {"mean": "Mean|.{}f", "lower": "95% from|.{}f", "upper": "to|.{}f", "sd": "SD|.{}f"}
@@ -32,7 +34,8 @@ def _by_visit(frame: pl.DataFrame, columns: dict[str, str]) -> str:
     )
 
 
-def quality(people: pl.DataFrame, visits: dict[str, str], threshold: int) -> Iterator[str]:
+def quality(people: pl.DataFrame, cohort: Cohort, threshold: int) -> Iterator[str]:
+    visits = cohort.visits
     kinds = people.group_by("usable", *(pl.col(visit).is_not_null() for visit in visits)).agg(n=pl.len())
     rows = {"Analysed": pl.col("usable")}
     if len(visits) == 1:
@@ -44,7 +47,7 @@ def quality(people: pl.DataFrame, visits: dict[str, str], threshold: int) -> Ite
         rows["Left out: complete responses at neither visit"] = ~pl.col("before") & ~pl.col("after")
     unweighted = pl.all_horizontal(*visits) & ~pl.col("usable")
     if len(kinds.filter(unweighted)):
-        rows["Left out: missing or negative weight"] = unweighted
+        rows["Left out: a missing or negative weight, or one of 0"] = unweighted
     counts = [int(kinds.filter(each)["n"].sum()) for each in rows.values()]
     hidden = {index for index, count in enumerate(counts) if 0 < count < threshold}
     complete_line(counts, hidden, range(1, len(counts)), threshold)
@@ -52,7 +55,10 @@ def quality(people: pl.DataFrame, visits: dict[str, str], threshold: int) -> Ite
     total = None if 0 < sum(counts[index] for index in hidden) < threshold else sum(counts)
     shown = [total, *(None if index in hidden else count for index, count in enumerate(counts))]
     yield tag("h3", "Data quality")
-    yield table(pl.DataFrame({"what": ["In the data", *rows], "n": shown}), {"what": "People", "n": "n|,"})
+    yield table(
+        pl.DataFrame({"what": ["In the data", *rows], "n": shown}),
+        {"what": "Rows" if cohort.repeats else "People", "n": "n|,"},
+    )
 
 
 def utility(tables: Tables, vas: pl.DataFrame | None, threshold: int) -> Iterator[str]:
@@ -189,11 +195,18 @@ def value_sets(tables: Tables, sets: Sequence[ValueSet], years: float | None) ->
 def funnel(people: pl.DataFrame, chosen: ValueSet, covariates: list[str], threshold: int) -> Iterator[str]:
     yield tag("h3", "Providers")
     predicted = "predicted" if "predicted" in people.columns else None
+    checked: Missing = {name: [] for name in covariates}  # under their own names, when they were read
     try:
         compared = people.filter("compared") if "compared" in people.columns else people
         result = providers.provider_gain(
-            compared, chosen, predicted=predicted, covariates=covariates or None, before="before", after="after"
-        )
+            compared,
+            chosen,
+            predicted=predicted,
+            covariates=covariates or None,
+            before="before",
+            after="after",
+            missing=checked,
+        ).filter(pl.col("n") > 0)
     except DataError:
         yield note("No one here can enter the comparison of providers.")
         return

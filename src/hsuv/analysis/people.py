@@ -1,0 +1,126 @@
+"""Rows are not always people: finding the same id in several of them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from hsuv.analysis.rows import Study, has_weight, number
+from hsuv.errors import counted, listed, option, warn
+from hsuv.responses import codes, decode
+from hsuv.responses.names import fold
+
+_USUAL_IDS = ("id", "patient", "patientid", "person", "personid", "subject", "subjectid", "usubjid", "recordid")
+IDS = (*_USUAL_IDS, "respondent", "respondentid", "participant", "participantid", "subjid", "patid", "pid")
+_USUAL_TIMES = ("time", "visit", "timepoint")
+TIMES = (*_USUAL_TIMES, "redcapeventname")
+IMPUTATIONS = ("imp", "imputation", "imputationnumber", "mim", "impno")
+_OCCASIONS = (*IMPUTATIONS, *TIMES, "wave", "event", "period", "years", "year", "months", "month", "weeks", "week")
+_COUNTED_EXACTLY = 5_000_000  # rows; beyond that, only if an estimate in fixed memory shows repeats
+
+
+@dataclass(frozen=True)
+class Repeats:
+    """More rows than ids within a group. `apart` is a column that tells each person's rows apart, if one does."""
+
+    ids: list[str]
+    rows: int
+    people: int
+    apart: str | None
+
+    def __str__(self) -> str:
+        return f"{counted(self.rows)} hold only {counted(self.people, 'person')}, by {listed(self.ids)}"
+
+    def advice(self, study: Study) -> str:
+        if self.apart:
+            split = f"To count each person once, pass {option('by', [*study.grouping, self.apart])}."
+        else:
+            split = f"If they are visits or imputations, add the column that tells them apart to {option('by')}."
+        return f"{split} If they are different people, name all the columns that identify one with {option('id')}."
+
+
+def named_like(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
+    return [name for name in names if fold(name) in wanted and names.count(name) == 1]
+
+
+def sole_id(names: Sequence[str]) -> str | None:
+    found = named_like(names, _USUAL_IDS) or named_like(names, IDS)
+    return found[0] if len(found) == 1 else None
+
+
+def sole_time(names: Sequence[str]) -> str | None:
+    found = named_like(names, _USUAL_TIMES) or named_like(names, TIMES)
+    return found[0] if len(found) == 1 else None
+
+
+def answered(names: Sequence[str], schema: pl.Schema, study: Study) -> pl.Expr:
+    """Whether a row holds anything in these columns. One that does not is no visit."""
+
+    def filled(name: str) -> pl.Expr:
+        cells, dtype = decode.column(name), schema[name]
+        present = cells.is_not_nan() if dtype.is_float() else cells.is_not_null()
+        present = present if dtype.is_numeric() else ~decode.is_blank(cells.cast(pl.String))
+        return (present & ~codes.is_code(cells, dtype, study.coding.of_column(name))).fill_null(False)
+
+    return pl.any_horizontal(map(filled, names))
+
+
+def person(ids: Sequence[str], schema: pl.Schema) -> pl.Expr:
+    """One key from the columns that identify a person; null if any is blank."""
+    if len(ids) > 1:
+        return pl.concat_str((person([name], schema).cast(pl.String) for name in ids), separator=" / ")
+    cells = decode.column(ids[0])
+    if schema[ids[0]].is_float():
+        return cells.fill_nan(None)
+    return pl.when(cells != "").then(cells) if schema[ids[0]] == pl.String else cells
+
+
+def _rows_and_people(rows: pl.LazyFrame, keys: Sequence[str]) -> tuple[int, int]:
+    key = pl.struct(map(decode.column, dict.fromkeys(keys))).hash()
+    total, about = rows.select(pl.len(), key.approx_n_unique().alias("people")).collect().row(0)
+    if total > _COUNTED_EXACTLY and about > 0.97 * total:
+        return total, total
+    return total, rows.select(key.n_unique()).collect().item()
+
+
+def repeats(
+    study: Study, inputs: Sequence[str], within: Sequence[str] = (), likely: Sequence[str] = ()
+) -> Repeats | None:
+    """Ids that repeat within a group, among the rows that hold any of the `inputs`.
+
+    The ids are those that the user named, or else any column named like one, or else the `likely` ones.
+    """
+    candidates = [study.ids] if study.ids else [[name] for name in named_like(study.names, IDS) or likely]
+    return next(filter(None, (_repeats(study, ids, inputs, within) for ids in candidates)), None)
+
+
+def _repeats(study: Study, ids: list[str], inputs: Sequence[str], within: Sequence[str]) -> Repeats | None:
+    keys = [*ids, *study.grouping, *within]
+
+    def scan(*more: str) -> pl.LazyFrame:
+        rows = study.scan([*keys, *more])
+        return rows.filter(pl.all_horizontal(person([name], rows.collect_schema()).is_not_null() for name in ids))
+
+    def counting(*more: str) -> pl.LazyFrame:
+        rows = scan(*inputs, *more)
+        schema = rows.collect_schema()
+        weighed = has_weight(number(study.weights, schema)) if study.weights else pl.lit(True)
+        return rows.filter(answered(inputs, schema, study) & weighed)
+
+    # The ids alone are quick to read, and usually settle it.
+    if len(set(_rows_and_people(scan(), keys))) == 1:
+        return None
+    total, people = _rows_and_people(counting(), keys)
+    if total == people:
+        return None
+    candidates = [name for name in named_like(study.names, _OCCASIONS) if name not in keys]
+    apart = next((name for name in candidates if _rows_and_people(counting(name), [*keys, name])[1] == total), None)
+    return Repeats(ids, total, people, apart)
+
+
+def warn_of_repeats(study: Study, inputs: Sequence[str]) -> Repeats | None:
+    if found := repeats(study, inputs):
+        warn(f"{found}. Each row was counted as a person, so any interval is too narrow. {found.advice(study)}")
+    return found
