@@ -9,27 +9,7 @@ from scipy.integrate import quad
 import hsuv
 
 from support.engines import SQL
-
-everywhere = pytest.mark.engines(["polars", "lazy", "relation", *SQL])
-
-
-def area(engine, data, **options):
-    frame = pl.DataFrame(data, strict=False)
-    if engine.name not in SQL:
-        return hsuv.qalys(engine.native(frame), **options)
-    arguments = "".join(f', "{name}" := {value!r}' for name, value in options.items())
-    return engine.query(frame, f"SELECT * FROM hsuv_qalys('responses'{arguments})").cast(
-        {"qalys": pl.Float64, "years": pl.Float64, "baseline": pl.Float64}
-    )
-
-
-def person(*visits, **more):
-    return {
-        "id": 1,
-        "years": [float(t) for t, _ in visits],
-        "utility": pl.Series([u for _, u in visits], dtype=pl.Float64),
-        **more,
-    }
+from support.qalys import NUMBERS, area, everywhere, person
 
 
 @everywhere
@@ -39,7 +19,7 @@ def person(*visits, **more):
         (person((1, 0.9), (0, 0.5), (0.5, 0.7)), {}, 0.7),
         (person((0, 0.5), (6, 0.7), (12, 0.9)), {"unit": "months", "horizon": 0.25}, 0.1375),
         (person((0, 0.8), (1, 0.6), (3, None), died=2.0), {"death": "died"}, 1.0),
-        (person((0, 0.8), (1, 0.6), (3, 0.9), died=2.0), {"death": "died", "before_death": "hold", "horizon": 5}, 1.3),
+        (person((0, 0.8), (1, 0.6), (3, 0.0), died=2.0), {"death": "died", "before_death": "hold", "horizon": 5}, 1.3),
         (person((0, 0.4), (1, None), (2, 0.8)), {"missing_visit": "interpolate"}, 1.2),
         (person((0, 0.4), (1, None), (2, 0.8)), {"missing_visit": "carry_forward", "horizon": 3}, 1.8),
         (person((0, 0.4), (1, None), (2, 0.8)), {"missing_visit": "exclude"}, "missing visit"),
@@ -107,9 +87,10 @@ def trial(rng, absent):
 
 def test_discounting_against_numerical_integration():
     data = trial(random.Random(1), 0)
-    for id, found, years in (
-        hsuv.qalys(data, death="died", discount=0.035).drop_nulls("qalys").select("id", "qalys", "years").rows()
-    ):
+    with pytest.warns(hsuv.HsuvWarning, match="a utility after"):
+        result = hsuv.qalys(data, death="died", discount=0.035, missing_visit="interpolate")
+    assert result["qalys"].count() > 50
+    for id, found, years in result.drop_nulls("qalys").select("id", "qalys", "years").rows():
         visits = data.filter(id=id).sort("years")
         death = visits["died"][0]
         points = visits.filter(pl.col("years") < (death or 99)).select("years", "utility").rows() + [(death, 0)] * bool(
@@ -122,7 +103,8 @@ def test_discounting_against_numerical_integration():
 
 
 @pytest.mark.engines(SQL)
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.filterwarnings("ignore::hsuv.HsuvWarning")
 def test_sql_equals_its_polars_twin(engine, seed):
     rng = random.Random(seed)
     options = {
@@ -134,9 +116,13 @@ def test_sql_equals_its_polars_twin(engine, seed):
         for name, value in {"death": "died", "horizon": 3, "discount": 0.05, "max_gap": 1.5}.items()
         if rng.random() < 0.6
     }
+    options |= rng.choice(
+        [{}, {}, {"visits": [0, 1, 2]}, {"visits": [0, 1, 2], "window": 0.3}, {"horizon": 2, "window": 0.3}]
+    )
     data = trial(rng, 0.15)
     ours, theirs = hsuv.qalys(data, **options).sort("id"), area(engine, data, **options)
-    for column in ("qalys", "years", "baseline"):
+    assert theirs["ended_by"].to_list() == ours["ended_by"].to_list()
+    for column in NUMBERS:
         assert theirs[column].to_list() == pytest.approx(ours[column].to_list())
     assert theirs["left_out_why"].to_list() == ours["left_out_why"].replace("after death", None).to_list()
 

@@ -1,16 +1,15 @@
-"""`hsuv report`, `hsuv table` and `hsuv qalys`."""
+"""`hsuv report` and `hsuv table`."""
 
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, get_args, get_type_hints
 
 import hsuv
 from hsuv.cli import options as flags
 from hsuv.cli.display import say
-from hsuv.errors import UsageError, counted
+from hsuv.errors import UsageError, option, quoted, unused
 
 _AT_ONE_TIME = (
     *("describe_levels", "describe_profiles", "describe_utility", "describe_vas", "level_sum_scores"),
@@ -41,25 +40,6 @@ def add(command: flags.Command) -> None:
     parser.add_argument("--chart", metavar="FILE", help="also draw it, as .png, .svg or .pdf")
     parser.set_defaults(run=table)
 
-    parser = command("qalys", "Give each person's QALYs, from a scored file with a row per visit.")
-    parser.add_argument("file", metavar="FILE")
-    for name, default in (("id", "id"), ("time", "years"), ("utility", "utility")):
-        parser.add_argument(f"--{name}", default=default, metavar="COL", help=f"default: {default}")
-    parser.add_argument(
-        "--unit", default="years", choices=("years", "months", "weeks", "days"), help="of numeric times"
-    )
-    parser.add_argument("--start", metavar="COL|TIME", help="when the clock starts (default: the first visit)")
-    parser.add_argument("--horizon", type=float, metavar="YEARS")
-    parser.add_argument("--death", metavar="COL", help="the time of death")
-    parser.add_argument("--before-death", default="linear", choices=("linear", "hold"))
-    parser.add_argument("--discount", type=float, default=0.0, metavar="RATE", help="such as 0.035")
-    parser.add_argument("--missing-visit", choices=("exclude", "interpolate", "carry_forward"))
-    parser.add_argument("--max-gap", type=float, metavar="YEARS", help="a longer gap counts as a missing visit")
-    parser.add_argument("--by", action="append", metavar="COLS", help="columns to keep, such as the arm")
-    flags.add_output(parser, "default: CSV to standard output")
-    flags.add_file(parser)
-    parser.set_defaults(run=qalys)
-
 
 def _add_shared(parser: ArgumentParser, output: str) -> None:
     parser.add_argument("file", metavar="FILE")
@@ -67,11 +47,11 @@ def _add_shared(parser: ArgumentParser, output: str) -> None:
     flags.add_output(parser, output)
     parser.add_argument("--by", action="append", metavar="COLS", help="the columns to group by")
     parser.add_argument("--weights", metavar="COL", help="survey weights")
-    parser.add_argument("--vas", metavar="COLS", help="the EQ VAS column of each set of responses")
+    parser.add_argument("--vas", action="append", metavar="COLS", help="the EQ VAS column of each set of responses")
     group = parser.add_argument_group("two visits (found if their names say pre and post)")
     group.add_argument("--before", metavar="VISIT", help="its columns, their prefix, or a value of --time")
     group.add_argument("--after", metavar="VISIT")
-    group.add_argument("--id", metavar="COL", help="in long data, the person")
+    group.add_argument("--id", metavar="COLS", help="what identifies a person")
     group.add_argument("--time", metavar="COL", help="in long data, the visit")
     group.add_argument("--years", type=float, help="between the visits, for QALYs")
     group = parser.add_argument_group("providers")
@@ -82,24 +62,14 @@ def _add_shared(parser: ArgumentParser, output: str) -> None:
     flags.add_file(parser)
 
 
-@contextmanager
-def _data(options: Namespace, coding: dict[str, Any]) -> Iterator[Any]:
-    from hsuv.files.reader import as_lazy
-    from hsuv.responses.coding import Coding
-
-    flags.protect(options, options.file, *(getattr(options, "value_sets", None) or ()))
-    named = [name for flag in ("by", "provider", "sex") for name in flags.split(getattr(options, flag, None))]
-    with flags.opened(options.file, options) as source, as_lazy(source, Coding.of(**coding), labelled=named) as rows:
-        yield rows
-
-
 def _given(options: Namespace, available: list[str]) -> dict[str, Any]:
     """The flags that were used, as the functions take them."""
 
     def visit(text: str | None) -> Any:
         return text if options.time or "," not in (text or "") else flags.columns(text, available)
 
-    given = {name: getattr(options, name) for name in ("weights", "id", "time", "years", "provider", "predicted")}
+    given = {name: getattr(options, name) for name in ("weights", "time", "years", "provider", "predicted")}
+    given["id"] = flags.columns(options.id, available)
     given |= {name: flags.split(getattr(options, name)) for name in ("by", "covariates", "vas")}
     given |= {
         "before": visit(options.before),
@@ -116,7 +86,7 @@ def report(options: Namespace) -> None:
     sets = resolve.several(options.value_sets)
     if not options.output.lower().endswith((".html", ".htm")):
         raise UsageError("The report is a web page: name an output that ends in .html.")
-    with _data(options, flags.coding(options)) as data:
+    with flags.rows(options, flags.coding(options)) as data:
         hsuv.report(
             data,
             sets,
@@ -131,47 +101,30 @@ def report(options: Namespace) -> None:
     say(f"Wrote {options.output}")
 
 
+def _require_taken(analysis: str, function: Callable[..., Any], given: Mapping[str, Any]) -> None:
+    hints = get_type_hints(function)
+    taken = {*hints, *get_args(hints["options"])[0].__annotations__}
+    if others := [option(name) for name in given if name not in taken]:
+        raise UsageError(f"{analysis} does not take {' or '.join(others)}.")
+
+
 def table(options: Namespace) -> None:
     name, sets = options.analysis.replace("-", "_"), options.value_sets or []
-    with _data(options, flags.coding(options)) as data:
+    with flags.rows(options, flags.coding(options)) as data:
         given = _given(options, data.collect_schema().names())
         if name == "describe_vas":
-            subject = given.pop("vas", ["vas"])[0]
+            unused("on the VAS", value_set=bool(sets))
+            subject = given.pop("vas", "vas")
         elif name == "value_set_sensitivity":
             subject = sets
         elif len(sets) > 1:
             raise UsageError("This analysis takes one value set. For several, use value-set-sensitivity.")
         else:
             subject = sets[0] if sets else None
+        _require_taken(options.analysis, getattr(hsuv, name), given)
         result = getattr(hsuv, name)(data, subject, **given)
+    if "before_visit" in result and len(taken := result.select("before_visit", "after_visit").drop_nulls()):
+        say("Before is {}, and after is {}.".format(*map(quoted, taken.row(0))))
     if options.chart:
         hsuv.chart(result, options.chart)
     flags.emit(result, options.output)
-
-
-def qalys(options: Namespace) -> None:
-    names = (
-        "id",
-        "time",
-        "utility",
-        "unit",
-        "horizon",
-        "death",
-        "before_death",
-        "discount",
-        "missing_visit",
-        "max_gap",
-    )
-    with _data(options, {}) as data:
-        start = options.start
-        if (
-            start is not None
-            and start not in data.collect_schema()
-            and start.replace(".", "", 1).lstrip("-").isdecimal()
-        ):
-            start = float(start)
-        result = hsuv.qalys(
-            data, start=start, by=flags.split(options.by), **{name: getattr(options, name) for name in names}
-        )
-    flags.emit(result, options.output)
-    say(f"{counted(result['qalys'].count(), 'person')} with QALYs, {result['qalys'].null_count():,} without.")

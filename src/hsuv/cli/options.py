@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import csv
 import os
+import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from hsuv.cli.display import say
-from hsuv.errors import UsageError, quoted
+from hsuv.errors import UsageError, quoted, unused
 
 if TYPE_CHECKING:
     from hsuv.files.source import Source
@@ -53,10 +54,19 @@ def add_file(parser: ArgumentParser) -> None:
     group.add_argument("--table", help="a table in a DuckDB file")
 
 
+def add_missing(parser: Any) -> None:
+    parser.add_argument(
+        "--missing",
+        action="append",
+        metavar="CODES",
+        help="codes that mean no answer, such as 9,99; a column's own follow its name, as in 9,vas=998,999",
+    )
+
+
 def add_coding(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the responses")
     group.add_argument("--columns", metavar="A,B,C,D,E", help="the level columns in order, or one of profiles")
-    group.add_argument("--missing", action="append", metavar="CODES", help="codes that mean no answer, such as 9,99")
+    add_missing(group)
     group.add_argument("--first-level", type=int, choices=(0, 1), default=1, help="the code of no problem")
     group.add_argument("--labels", action="append", metavar="TEXT=LEVEL", help="such as none=1,slight=2")
 
@@ -70,9 +80,26 @@ def add_value_sets(parser: ArgumentParser, help: str) -> None:
     parser.add_argument("-v", "--value-set", action="append", dest="value_sets", metavar="ID", help=help)
 
 
+def missing(values: Iterable[str] | None) -> list[str] | dict[str, list[str]]:
+    """Codes for all columns, then each `COLUMN=` with its own. A text such as 9=refused is one code.
+
+    >>> missing(["9,vas=998,999", "99"])
+    {'*': ['9', '99'], 'vas': ['998', '999']}
+    """
+    found: dict[str, list[str]] = {"*": []}
+    for value in values or ():
+        codes = found["*"]
+        for item in split(value):
+            column, equals, code = (part.strip() for part in item.rpartition("="))
+            if equals and not re.fullmatch(r"[-+]?[0-9.]*", column):
+                codes, item = found.setdefault(column, []), code
+            codes.append(item)
+    return found if len(found) > 1 else found["*"]
+
+
 def coding(options: Namespace) -> dict[str, Any]:
     return {
-        "missing": split(options.missing),
+        "missing": missing(options.missing),
         "first_level": options.first_level,
         "labels": pairs("--labels", options.labels),
     }
@@ -80,6 +107,7 @@ def coding(options: Namespace) -> dict[str, Any]:
 
 def protect(options: Namespace, *inputs: str | None) -> None:
     """Refuse an output that is one of the inputs, by any name, or lies in an input folder."""
+    unused("without an output file", overwrite=options.overwrite and options.output in (None, "-"))
     if options.output in (None, "-") or options.overwrite:
         return
     output = os.path.realpath(os.path.expanduser(options.output))
@@ -116,6 +144,23 @@ def opened(path: str, options: Namespace) -> Iterator[Source]:
                 say(note)
             for guess in source.guesses.values():
                 say(f"warning: {guess}")
+
+
+@contextmanager
+def rows(options: Namespace, coding: dict[str, Any]) -> Iterator[Any]:
+    """The file of an analysis, as a lazy frame. Groups give their value labels."""
+    from hsuv import frames
+    from hsuv.files.reader import as_lazy
+    from hsuv.responses.coding import Coding
+
+    protect(options, options.file, *(getattr(options, "value_sets", None) or ()))
+    named = [name for flag in ("by", "provider", "sex") for name in split(getattr(options, flag, None))]
+    with opened(options.file, options) as source, as_lazy(source, Coding.of(**coding), labelled=named) as lazy:
+        time = getattr(options, "time", None) or ""
+        if hasattr(options, "before") and time in source.labels:
+            visits = source.labels[time].as_visits(frames.collect(lazy, [time])[time], options.before)
+            lazy = lazy.with_columns(visits)
+        yield lazy
 
 
 def emit(frame: Any, output: str | None) -> None:

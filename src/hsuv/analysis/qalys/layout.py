@@ -1,0 +1,271 @@
+"""From wide data, named events or timed rows to a row per visit, with its time in years."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import polars as pl
+
+from hsuv.analysis import people
+from hsuv.analysis.qalys import deaths
+from hsuv.analysis.qalys.visits import Planned, Visits
+from hsuv.analysis.rows import By, Study, as_list, no_utility, number
+from hsuv.errors import (
+    ColumnError,
+    DataError,
+    UsageError,
+    counted,
+    listed,
+    one_of,
+    option,
+    quoted,
+    require_columns,
+    unused,
+    warn,
+)
+from hsuv.responses import codes, dates, decode, times
+from hsuv.responses.names import fold
+from hsuv.responses.times import Clock
+from hsuv.responses.visits import years_named
+
+_MOST_EVENTS = 50
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `qalys` that say where the visits are."""
+
+    id: By
+    time: str
+    utility: str
+    death: str | None
+    start: str | float | None
+    visits: Planned
+    unit: str | None
+    date_format: str | None
+
+    def __post_init__(self) -> None:
+        if self.unit is not None:
+            one_of("unit", self.unit, times.DAYS)
+        dates.require_format(self.date_format)
+        if self.visits is not None and (isinstance(self.visits, str) or not isinstance(self.visits, Iterable)):
+            raise UsageError(
+                f"{option('visits')} takes the planned times, as in {option('visits', [0, 0.5, 1])}, or the time of "
+                f"each event or column, as in {option('visits', {'u0': 0, 'u12': 1})}."
+            )
+
+    @property
+    def own_times(self) -> dict[str, str]:
+        """The columns that hold one time per person."""
+        return {key: name for key, name in (("death", self.death), ("start", self.start)) if isinstance(name, str)}
+
+
+def read(study: Study, request: Request) -> Visits:
+    if not isinstance(request.visits, Mapping):
+        return _of_timed_rows(study, request)
+    if request.time == "years" and any(name in study.names for name in request.visits):
+        return _of_columns(study, request, request.visits)
+    return _of_events(study, request, request.visits)
+
+
+def _of_timed_rows(study: Study, request: Request) -> Visits:
+    time = _time_column(study, request)
+    cells, rows, sources = _cells(study, request, [time], [study.default(request.utility, "utility")])
+    try:
+        column = times.column(cells[time], request.date_format, study.coding)
+    except times.UnreadableTimeError as error:
+        raise DataError(f"{error} {_advice_on_events(cells[time], request.unit)}") from None
+    years, clock = times.on_one_clock(
+        {"t": column, **_own_times(cells, request, study)}, request.unit, request.date_format
+    )
+    planned = () if request.visits is None else _planned(request.visits, clock.unit)
+    found = Visits(rows.with_columns(**years), study, sources | {"t": time}, clock, planned)
+    return _finished(found, request)
+
+
+def _of_events(study: Study, request: Request, events: Mapping[Any, Any]) -> Visits:
+    time = _time_column(study, request)
+    cells, rows, sources = _cells(study, request, [time], [study.default(request.utility, "utility")])
+    names = cells.select(times.as_text(time, cells.schema[time]).alias("name")).to_series()
+    held = names.unique(maintain_order=True).to_frame().filter(~decode.is_blank(pl.col("name")))["name"]
+    event_of = {text: event for text in held.head(100 * _MOST_EVENTS) for event in events if times.is_same(text, event)}
+    if absent := [event for event in events if event not in event_of.values()]:
+        raise DataError(
+            f"{option('visits')} names {listed(absent)}, which column {quoted(time)} never holds. "
+            f"It holds {listed(held)}."
+        )
+    unplanned = names.is_in(held.implode()) & ~names.is_in(list(event_of))
+    if len(others := names.filter(unplanned & rows["u"].is_not_null()).unique(maintain_order=True)):
+        raise DataError(
+            f"Column {quoted(time)} also holds {listed(others)}, with utilities. In {option('visits')}, give each "
+            f"its time, or no time to leave it out, as in {option('visits', {others[0]: None})}."
+        )
+    years = {
+        event: times.duration("visits", at, request.unit or "years") for event, at in events.items() if at is not None
+    }
+    at = names.replace_strict(
+        {text: years.get(event) for text, event in event_of.items()}, default=None, return_dtype=pl.Float64
+    )
+    rows = rows.with_columns(
+        t=at, u=pl.when(at.is_not_null() | ~names.is_in(held.implode()).fill_null(False)).then("u")
+    )
+    return _at_named_times(rows, cells, study, request, sources | {"t": time}, events)
+
+
+def _of_columns(study: Study, request: Request, columns: Mapping[str, Any]) -> Visits:
+    unused(f"on wide data, where {option('visits')} names the columns", utility=request.utility != "utility")
+    require_columns(columns, study.names)
+    dated = [at for at in columns.values() if isinstance(at, str) and at in study.names]
+    if 0 < len(dated) < len(columns):
+        raise UsageError(f"{option('visits')} must give every column a planned time, or every one a column of times.")
+    cells, rows, sources = _cells(study, request, dated, list(columns), may_number=True)
+    cells = pl.concat([cells] * len(columns))
+    if not dated:
+        years = [times.duration("visits", at, request.unit or "years") for at in columns.values()]
+        at = pl.Series(years, dtype=pl.Float64).gather(
+            pl.int_range(len(rows), eager=True) * len(years) // max(len(rows), 1)
+        )
+        return _at_named_times(rows.with_columns(t=at), cells, study, request, sources, columns)
+    size = len(cells) // len(columns)
+    written = {
+        f"t{n}": times.column(cells[name].head(size), request.date_format, study.coding) for n, name in enumerate(dated)
+    }
+    found, clock = times.on_one_clock(written | _own_times(cells, request, study), request.unit, request.date_format)
+    rows = rows.with_columns(t=pl.concat(found.pop(key) for key in written), **found)
+    return _finished(Visits(rows, study, sources | {"t": dated[0]}, clock), request)
+
+
+def _at_named_times(
+    rows: pl.DataFrame,
+    cells: pl.DataFrame,
+    study: Study,
+    request: Request,
+    sources: dict[str, str],
+    named: Mapping[Any, Any],
+) -> Visits:
+    """Visits whose times the user gave. Dates of death count from the date of the start."""
+    given, unit = [at for at in named.values() if at is not None], request.unit or "years"
+    is_bare = any(not isinstance(at, str) or not at.strip()[-1:].isalpha() for at in given if at not in (0, "0"))
+    clock = Clock("", unit, assumed=request.unit is None and is_bare)
+    if own := _own_times(cells, request, study):
+        years, theirs = times.on_one_clock(own, request.unit, request.date_format)
+        if theirs.is_dates:
+            if "start" not in years:
+                raise UsageError(
+                    f"The visits have planned times, and {quoted(theirs.name)} holds dates. "
+                    f"Name the column of each person's date at time 0 with {option('start')}."
+                )
+            years = {key: each - years["start"] for key, each in years.items()}
+        elif theirs.assumed and not is_bare:
+            warn(f"Column {quoted(theirs.name)} was read as years. If it is not, pass {option('unit')}.")
+        rows = rows.with_columns(**years)
+    elif request.date_format is not None:
+        raise UsageError(f"{option('date_format')} is for dates, and here there are none. Leave it out.")
+    return _finished(Visits(rows, study, sources, clock, _planned(given, unit), by_name=True), request)
+
+
+def _cells(
+    study: Study, request: Request, timed: list[str], utilities: list[str], *, may_number: bool = False
+) -> tuple[pl.DataFrame, pl.DataFrame, dict[str, str]]:
+    """The columns as the user has them; a row for each row and column of utilities; and the user's names."""
+    ids = [study.default(name, "id") for name in as_list(request.id)]
+    if ids == ["id"] and "id" not in study.names:
+        if likely := people.named_like(study.names, people.IDS):
+            raise ColumnError(
+                f'There is no column "id". If {quoted(likely[0])} identifies a person, pass {option("id", likely[0])}.'
+            )
+        ids = [] if may_number else ids
+    if not ids and not may_number:
+        raise UsageError(f"{option('id')} must name the column that identifies a person.")
+    measures = [*utilities, *([request.death] if request.death else [])]
+    cells = study.scan([*ids, *timed, *request.own_times.values()], measures).collect()
+    if cells.is_empty():
+        raise DataError("There are no rows.")
+    own = {
+        "id": people.person(ids, cells.schema) if ids else pl.int_range(1, pl.len() + 1),
+        **{f"id{n}": decode.column(name) for n, name in enumerate(ids) if len(ids) > 1},
+        **{f"{key}_cell": decode.column(name) for key, name in request.own_times.items()},
+        **study.kept(cells.schema),
+    }
+    rows = pl.concat(cells.select(**own, u=_utilities(cells, name, study)) for name in utilities)
+    sources = {"id": ", ".join(ids) or "id"} | {f"id{n}": name for n, name in enumerate(ids) if len(ids) > 1}
+    return cells, rows, sources | request.own_times
+
+
+def _utilities(cells: pl.DataFrame, name: str, study: Study) -> pl.Series:
+    values, written = cells.select(number(name, cells.schema).alias("u")).to_series(), cells[name].alias("cell")
+    if values.count() and cells.select(no_utility(pl.lit(values.drop_nulls())).any()).item():
+        wrong = values.drop_nulls().to_frame().filter(no_utility(pl.col("u")))["u"].unique().sort()
+        advice = f"If that means missing, pass {study.coding.declaring([*map(codes.plain, wrong)])}."
+        raise DataError(
+            f"Column {quoted(name)} holds {', '.join(f'{each:g}' for each in wrong.head(3))}, which is no utility. "
+            + (advice if len(wrong) <= 3 else "Name a column of utilities, which are at most 1.")
+        )
+    if not written.dtype.is_numeric():
+        words = written.cast(pl.String).filter(values.is_null()).to_frame().filter(~decode.is_blank(pl.col("cell")))
+        if len(words):
+            warn(
+                f"Column {quoted(name)} holds {quoted(words['cell'][0])}, and in all {counted(len(words), 'cell')} "
+                f"with no number, taken as missing visits. For a death, use {option('death')}; if it means missing, "
+                f"pass {study.coding.declaring([words['cell'][0]])}."
+            )
+    return values
+
+
+def _own_times(cells: pl.DataFrame, request: Request, study: Study) -> dict[str, times.Column]:
+    readers = {"death": deaths.column, "start": times.column}
+    return {
+        key: readers[key](cells[name], request.date_format, study.coding) for key, name in request.own_times.items()
+    }
+
+
+def _time_column(study: Study, request: Request) -> str:
+    time = study.default(request.time, "years")
+    if time != "years" or time in study.names:
+        return time
+    likely = [
+        name for name in study.names if times.unit_named(name) or "date" in fold(name) or fold(name) in people.TIMES
+    ]
+    likely = [name for name in likely if name not in request.own_times.values()]
+    example = f" (such as {listed(likely, 3)})" if likely else ""
+    if isinstance(request.visits, Mapping):
+        raise ColumnError(
+            f"{option('visits')} names {listed(request.visits)}, and no column has such a name. If they are events, "
+            f"name their column with {option('time')}{example}. The columns are {listed(study.names, 20)}."
+        )
+    raise ColumnError(
+        f'There is no column "years". Name the column of times, dates or events with {option("time")}{example}. '
+        f"For a column per visit, give each its time in years, as in {option('visits', {'COLUMN': 0, 'OTHER': 0.5})}. "
+        f"The columns are {listed(study.names, 20)}."
+    )
+
+
+def _advice_on_events(cells: pl.Series, unit: str | None) -> str:
+    events = cells.alias("name").cast(pl.String).unique(maintain_order=True).to_frame()
+    names = events.filter(~decode.is_blank(pl.col("name")))["name"].head(_MOST_EVENTS)
+    per_year = 1 / times.in_years(1, unit or "years")
+    stated = {name: years_named(name) for name in names}
+    example = {name: "..." if years is None else float(f"{years * per_year:.9g}") for name, years in stated.items()}
+    return f"If they name events, give each its time in {unit or 'years'}, as in {option('visits', example)}."
+
+
+def _planned(given: Iterable[Any], unit: str) -> list[float]:
+    """Events may share a time, as the same visit in two arms does."""
+    planned = sorted({times.duration("visits", at, unit) for at in given})
+    if len(planned) < 2:
+        raise UsageError(f"{option('visits')} needs two or more different times.")
+    return planned
+
+
+def _finished(found: Visits, request: Request) -> Visits:
+    """With a `start` that is one time for all."""
+    is_needed = found.planned or request.unit in (None, "years")
+    unused("on dates", unit=found.clock.is_dates and not is_needed)
+    if request.start is None or isinstance(request.start, str):
+        return found
+    if found.clock.is_dates:
+        raise UsageError(f"With dates, {option('start')} names a column of them.")
+    start = times.duration("start", request.start, found.clock.unit)
+    return replace(found, rows=found.rows.with_columns(start=pl.lit(start, pl.Float64)))

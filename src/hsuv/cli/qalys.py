@@ -1,0 +1,84 @@
+"""`hsuv qalys`."""
+
+from __future__ import annotations
+
+import re
+from argparse import Namespace
+from collections.abc import Sequence
+from typing import Any
+
+import hsuv
+from hsuv.cli import options as flags
+from hsuv.cli.display import say
+from hsuv.errors import counted
+
+_AS_GIVEN = (
+    *("time", "utility", "unit", "horizon", "death", "before_death", "discount", "missing_visit", "max_gap"),
+    *("window", "date_format"),
+)
+_SPAN = "YEARS|'14 days'"
+
+
+def add(command: flags.Command) -> None:
+    parser = command("qalys", "Give each person's QALYs, from a scored file with a row or a column per visit.")
+    parser.add_argument("file", metavar="FILE")
+    parser.add_argument("--id", default="id", metavar="COLS", help="default: id")
+    parser.add_argument("--utility", default="utility", metavar="COL", help="default: utility")
+    parser.add_argument("--by", action="append", metavar="COLS", help="columns to keep, such as the arm")
+    parser.add_argument("--discount", type=float, default=0.0, metavar="RATE", help="such as 0.035")
+    flags.add_missing(parser)
+
+    group = parser.add_argument_group("time")
+    group.add_argument("--time", default="years", metavar="COL", help="numbers, dates or events (default: years)")
+    group.add_argument(
+        "--unit", choices=("years", "months", "weeks", "days"), help="of numbers (default: as the column's name says)"
+    )
+    group.add_argument("--date-format", metavar="FORM", help="dmy, mdy, ymd, excel, or a pattern such as %%d%%m%%Y")
+    group.add_argument(
+        "--visits",
+        action="append",
+        metavar="TIMES",
+        help="the schedule, such as 0,0.5,1; or the time of each event or column, such as u0=0,u6=0.5,u12=1",
+    )
+    group.add_argument("--window", metavar=_SPAN, help="a visit this close to a planned time is taken at that time")
+    group.add_argument("--start", metavar="COL|TIME", help="when the clock starts (default: the first visit)")
+    group.add_argument("--horizon", metavar=_SPAN, help="how long after the start it stops")
+
+    group = parser.add_argument_group("death and missing visits")
+    group.add_argument("--death", metavar="COL", help="the time of death")
+    group.add_argument("--before-death", default="linear", choices=("linear", "hold"))
+    group.add_argument("--missing-visit", choices=("exclude", "interpolate", "carry_forward"))
+    group.add_argument("--max-gap", metavar=_SPAN, help="a longer gap counts as a missing visit")
+    flags.add_output(parser, "default: CSV to standard output")
+    flags.add_file(parser)
+    parser.set_defaults(run=run)
+
+
+def _visits(values: Sequence[str] | None) -> Any:
+    items = flags.split(values)
+    if not any("=" in item for item in items):
+        return items or None
+    return {name: time or None for name, time in (flags.pairs("--visits", values) or {}).items()}
+
+
+def _start(text: str | None, available: Sequence[str]) -> str | float | None:
+    return float(text) if text and text not in available and re.fullmatch(r"-?[0-9]*\.?[0-9]+\.?", text) else text
+
+
+def run(options: Namespace) -> None:
+    missing = flags.missing(options.missing)
+    with flags.rows(options, {"missing": missing}) as data:
+        available = data.collect_schema().names()
+        result = hsuv.qalys(
+            data,
+            id=options.id if options.id in available else flags.split(options.id),
+            start=_start(options.start, available),
+            by=flags.split(options.by),
+            visits=_visits(options.visits),
+            missing=missing,
+            **{name: getattr(options, name) for name in _AS_GIVEN},
+        )
+    flags.emit(result, options.output)
+    if "time_read_as" in result:
+        say(f"Times were read as {result['time_read_as'][0]}.")
+    say(f"{counted(result['qalys'].count(), 'person')} with QALYs, {result['qalys'].null_count():,} without.")
