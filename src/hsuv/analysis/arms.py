@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import polars as pl
 
-from hsuv.analysis import regression
-from hsuv.analysis.rows import Grouping, Study, confidence, number
-from hsuv.errors import DataError, UsageError, listed, option, quoted
-from hsuv.responses import decode
+from hsuv.analysis import follow_up, people, regression
+from hsuv.analysis.rows import Counting, Study, as_list, confidence, has_weight, number
+from hsuv.errors import DataError, UsageError, listed, option, quoted, warn
+from hsuv.responses import codes, decode
+from hsuv.responses.coding import Missing
 from hsuv.synthetic import uniform
 
 _ROWS_AT_ONCE = 2_000_000
@@ -27,36 +29,46 @@ def qaly_difference(
     draws: int = 2000,
     level: float = 0.95,
     seed: int = 1,
-    **options: Unpack[Grouping],
+    missing: Missing = None,
+    **options: Unpack[Counting],
 ) -> pl.DataFrame:
     """Each arm's QALYs less the `reference` arm's, adjusted by regression for baseline utility.
 
-    `data` has a row per person, as `qalys(..., by="arm")` gives. The interval is the percentile
-    interval of `draws` bootstrap samples, drawn within each arm; the same `seed` and rows give the
-    same result.
+    `data` has a row per person, as `qalys(..., by="arm")` gives. Follow-up and the time of the
+    baseline must be the same for all, but for death. The interval is the percentile interval of
+    `draws` bootstrap samples, drawn within each arm; the same `seed` and rows give the same result.
+    `missing` gives the codes in the QALYs, the baseline and the covariates.
     """
     if not isinstance(draws, int) or draws < 20 or not isinstance(seed, int):
         raise UsageError(f"{option('draws')} must be a whole number from 20, and {option('seed')} a whole number.")
-    study, tail = Study.of(data, options, Grouping), (1 - confidence(level)) / 2
-    names = {f"c{n}": name for n, name in enumerate([covariates] if isinstance(covariates, str) else covariates)}
-    rows = study.scan([arm, qalys, baseline, *names.values()])
+    study, tail = replace(Study.of(data, options, Counting), missing=missing), (1 - confidence(level)) / 2
+    arm, qalys, baseline = study.default(arm, "arm"), study.default(qalys, "qalys"), study.default(baseline, "baseline")
+    names = {f"c{n}": name for n, name in enumerate(as_list(covariates))}
+    described = [name for name in follow_up.COLUMNS if name in study.names and name not in names.values()]
+    rows = study.scan([arm, *described], [qalys, baseline, *names.values()])
+    _require_no_codes(study, rows, baseline)
+    study.warn_of_codes([qalys, *names.values()])
+    _require_one_row_each(study, arm, qalys)
     schema = rows.collect_schema()
     rows = rows.select(
         **{"w": pl.lit(1.0)} | study.kept(schema),
         **{key: decode.column(name) for key, name in names.items()},
+        **follow_up.columns({name: schema[name] for name in described}),
         arm=decode.column(arm).cast(pl.String).str.strip_suffix(".0"),
         y=number(qalys, schema),
         x=number(baseline, schema),
     )
     terms, lacking = regression.covariate_terms(rows, names)
     reasons = {
-        "no arm": pl.col("arm").is_null(),
+        "no arm": pl.col("arm").fill_null("") == "",
         "no QALYs": ~pl.col("y").is_finite().fill_null(False),
         "no baseline utility": ~pl.col("x").is_finite().fill_null(False),
         "missing covariate": lacking,
     }
     counted = study.split(rows, reasons, [])
-    usable = rows.filter(~pl.any_horizontal(reasons.values()) & pl.col("w").is_finite() & (pl.col("w") >= 0)).collect()
+    counted.require_rows()
+    usable = rows.filter(~pl.any_horizontal(reasons.values()) & has_weight(pl.col("w"))).collect()
+    follow_up.require_equal(usable, study.groups)
     control = str(reference).lower() if isinstance(reference, bool) else str(reference).removesuffix(".0")
     parts = usable.sort("arm", "y", "x").partition_by(study.groups) if study.groups else [usable.sort("arm", "y", "x")]
     results = [
@@ -68,10 +80,38 @@ def qaly_difference(
     )
 
 
+def _require_no_codes(study: Study, rows: pl.LazyFrame, baseline: str) -> None:
+    if baseline not in study.coding.by_column and (found := codes.undeclared(rows, baseline)):
+        raise DataError(
+            f"Column {quoted(baseline)} holds {', '.join(map(str, found))}, which is no utility. "
+            f"If that means missing, pass {study.coding.declaring(found, baseline)}."
+        )
+
+
+def _require_one_row_each(study: Study, arm: str, qalys: str) -> None:
+    """Stacked imputations would pass for more people. Ids may also start again in each arm or site."""
+    first = [name for name in study.names[:1] if "bridged" in study.names and name not in (arm, qalys)]  # from `qalys`
+    if within_arms := people.repeats(study, [qalys], within=[arm], likely=first):
+        pooling = " The results of imputations are then pooled by Rubin's rules."
+        if within_arms.apart or study.id is not None:
+            raise DataError(
+                f"{within_arms}, and the comparison needs a row per person. {within_arms.advice(study)}{pooling}"
+            )
+        warn(
+            f"{within_arms}. Each row was counted as a person, so the interval is too narrow. "
+            f"{within_arms.advice(study)}"
+        )
+    elif across_arms := people.repeats(study, [qalys], likely=first):
+        warn(
+            f"{across_arms}: some are in two arms. Each row was counted as a person of its own, which is wrong for a "
+            f"crossover trial. If ids start again in each arm, pass {option('id', [*across_arms.ids, arm])}."
+        )
+
+
 def _compare(
-    people: pl.DataFrame, control: str, covariates: list[pl.Expr], draws: int, tail: float, seed: int
+    rows: pl.DataFrame, control: str, covariates: list[pl.Expr], draws: int, tail: float, seed: int
 ) -> pl.DataFrame:
-    arms = people.group_by("arm", maintain_order=True).agg(
+    arms = rows.group_by("arm", maintain_order=True).agg(
         n=pl.len().cast(pl.Int64), mean=(pl.col("w") * pl.col("y")).sum() / pl.col("w").sum()
     )
     others, own = arms.filter(pl.col("arm") != control), arms.filter(arm=control)
@@ -87,7 +127,7 @@ def _compare(
         *covariates,
         *((pl.col("arm") == name).cast(pl.Float64) for name in others["arm"]),
     ]
-    design = people.select(*(term.alias(f"t{n}") for n, term in enumerate(terms)), "y", "w")
+    design = rows.select(*(term.alias(f"t{n}") for n, term in enumerate(terms)), "y", "w")
     sums, first = regression.cross_products(design.columns[:-1], pl.col("w")), len(terms) - len(others)
 
     def differences(table: pl.DataFrame) -> list[list[float]]:
@@ -99,15 +139,15 @@ def _compare(
         raise DataError(
             "The baseline utility or a covariate tells the arms apart exactly, so their effects cannot be separated."
         )
-    place = people.with_row_index().select(start=pl.col("index").min().over("arm"), size=pl.len().over("arm"))
-    step = max(1, _ROWS_AT_ONCE // len(people))
+    place = rows.with_row_index().select(start=pl.col("index").min().over("arm"), size=pl.len().over("arm"))
+    step = max(1, _ROWS_AT_ONCE // len(rows))
     for draw in range(0, draws, step):
-        cell = pl.int_range(draw * len(people), min(draw + step, draws) * len(people), eager=True)
-        picks = place[cell % len(people)].select(
+        cell = pl.int_range(draw * len(rows), min(draw + step, draws) * len(rows), eager=True)
+        picks = place[cell % len(rows)].select(
             pl.col("start") + (uniform(pl.lit(cell), seed) * pl.col("size")).cast(pl.UInt32)
         )
         sampled += differences(
-            design[picks.to_series()].group_by(draw=cell // len(people), maintain_order=True).agg(sums)
+            design[picks.to_series()].group_by(draw=cell // len(rows), maintain_order=True).agg(sums)
         )
     spread = [pl.Series(values) for values in zip(*sampled, strict=True)]
     return others.with_columns(

@@ -2,31 +2,57 @@
 
 from __future__ import annotations
 
+import inspect
 import itertools
-import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Unpack
 
 import polars as pl
 
-from hsuv import frames
-from hsuv.analysis import change, describe, moments, pairs
+from hsuv.analysis import change, describe, follow_up, moments, pairs
 from hsuv.analysis.qalys import qalys
-from hsuv.analysis.rows import Pairing, Study
+from hsuv.analysis.rows import Counted, Pairing, Reading, Study, located
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.engines import scoring
-from hsuv.errors import HsuvWarning, UsageError, listed, option
+from hsuv.errors import UsageError, listed, once_each, option, unused
 from hsuv.mapping import resolve
 from hsuv.mapping.resolve import ValueSetLike
 from hsuv.responses import columns as response_columns
 
 _SHOWN = ("n", "estimate", "lower", "upper", "left_out", "left_out_why")
+_UTILITY = "hsuv utility"
+_OF_THE_STUDY = ("data", "id", "time", "utility", "by", "missing")
 
 
-def _mean_of(study: Study, rows: pl.LazyFrame, reasons: dict[str, pl.Expr], level: float) -> pl.DataFrame:
-    counted, value = study.split(rows, reasons, ["value"]), pl.col("value")
+def _mean_of(counted: Counted, level: float) -> pl.DataFrame:
+    value = pl.col("value")
     table = counted.per_group(counted.table, pl.col("n").sum(), estimate=moments.mean(value), se=moments.se(value))
     return counted.finish(moments.with_interval(table, "estimate", level), *_SHOWN[:4])
+
+
+def _of_pairs(
+    study: Study, chosen: ValueSet, options: dict[str, Any], years: float | None, level: float
+) -> Iterator[tuple[str, pl.DataFrame]]:
+    yield "gain", change.mean_change(study.data, chosen, level=level, **options).rename({"change": "estimate"})
+    paired = pairs.of_utilities(study, chosen, "utility")
+    values = {"mean before": pl.col("x"), "mean after": pl.col("y")}
+    if years is not None:
+        values["QALYs"] = (pl.col("x") + pl.col("y")) / 2 * years
+    for measure, value in values.items():
+        yield measure, _mean_of(paired.split({"value": value}, quiet=True), level)
+
+
+def _mean_qalys(study: Study, chosen: ValueSet, area: dict[str, Any], level: float) -> pl.DataFrame:
+    responses = response_columns.find(study.names, chosen.instrument, study.columns)[0]
+    study.require_trust([responses])
+    time = str(study.time)
+    own = [area[name] for name in ("death", "start") if isinstance(area.get(name), str)]
+    rows = study.scan([*study.ids, time, *responses.columns, *own], [area["death"]] if area.get("death") else [])
+    position = located(responses, rows.collect_schema(), study.coding)
+    rows = rows.with_columns(pairs.looked_up(chosen.utilities, position).alias(_UTILITY))
+    people = qalys(rows, id=study.id, time=time, utility=_UTILITY, by=study.shared, **area)
+    people = people.select(**study.kept(people.schema), **follow_up.columns(people.schema), value="qalys")
+    follow_up.require_equal(people.drop_nulls("value"), study.groups)
+    return _mean_of(study.split(people.lazy(), {"people with no QALYs": pl.col("value").is_null()}, ["value"]), level)
 
 
 def _measures(
@@ -36,38 +62,34 @@ def _measures(
     years: float | None,
     area: dict[str, Any] | None,
     level: float,
-) -> Iterable[tuple[str, pl.DataFrame]]:
-    is_long = study.id is not None and study.time is not None
-    named = study.before is not None
-    if not (named or is_long or len(response_columns.find(study.names, chosen.instrument, study.columns)) > 1):
-        yield "mean", describe.describe_utility(study.data, chosen, level=level, **options).rename({"mean": "estimate"})
-        return
-    if named or area is None:
-        paired = pairs.of_utilities(study, chosen, "utility")
-        yield "gain", change.mean_change(study.data, chosen, level=level, **options).rename({"change": "estimate"})
-        values = {"mean before": pl.col("x"), "mean after": pl.col("y")}
-        if years is not None:
-            values["QALYs"] = (pl.col("x") + pl.col("y")) / 2 * years
-        for measure, value in values.items():
-            yield measure, _mean_of(study, paired.rows.with_columns(value=value), dict(paired.reasons), level)
-    if area is not None:
-        if study.id is None or study.time is None:
-            raise UsageError(f"{option('qaly_options')} is for long data: pass {option('id')} and {option('time')}.")
-        reading = {name: options[name] for name in ("columns", "missing", "first_level", "labels") if name in options}
-        responses = response_columns.find(study.names, chosen.instrument, study.columns)[0]
-        if not named:
-            study.require_trust([responses])
-            columns = [*study.shared, *responses.columns]
-            whole = {name: options[name] for name in ("by", "weights") if name in options}
-            means = describe.describe_utility(frames.scan(study.data, columns), chosen, level=level, **reading, **whole)
-            yield "mean", means.rename({"mean": "estimate"})
-        extra = [area[name] for name in ("death", "start") if isinstance(area.get(name), str)]
-        rows = scoring.score(
-            study.scan([study.id, study.time, *responses.columns, *extra]), chosen, name="hsuv utility", **reading
-        )
-        people = qalys(rows, id=study.id, time=study.time, utility="hsuv utility", by=study.shared, **area)
-        people_rows = people.lazy().select(**study.kept(people.schema), value="qalys")
-        yield "QALYs", _mean_of(study, people_rows, {"people with no QALYs": pl.col("value").is_null()}, level)
+) -> Iterator[tuple[str, pl.DataFrame]]:
+    if study.before is not None or study.after is not None:
+        is_paired = True
+    elif study.time is not None:
+        is_paired = area is None
+    else:
+        is_paired = len(response_columns.find(study.names, chosen.instrument, study.columns)) > 1
+    if is_paired:
+        yield from _of_pairs(study, chosen, options, years, level)
+    else:
+        unused("with one set of responses and no times", years=years is not None)
+        # Over several visits this is the mean of the rows, so a person is an id at a time.
+        reading = options | {"id": [*study.ids, study.time]} if study.time else dict(options)
+        reading = {name: value for name, value in reading.items() if name in Reading.__annotations__}
+        yield "mean", describe.describe_utility(study.data, chosen, level=level, **reading).rename({"mean": "estimate"})
+    if area is not None and study.time is not None:
+        yield "QALYs", _mean_qalys(study, chosen, area, level)
+
+
+def _checked(study: Study, given: object) -> dict[str, Any]:
+    known = [name for name in inspect.signature(qalys).parameters if name not in _OF_THE_STUDY]
+    if not isinstance(given, Mapping | list) or any(name not in known for name in given):
+        raise UsageError(f"{option('qaly_options')} takes some of {listed(known, 20)}, by name.")
+    if study.time is None:
+        unused(f"without {option('id')} and {option('time')}, as it is for long data", qaly_options=True)
+    elif not study.ids:
+        raise UsageError(f"Long data need both {option('id')} and {option('time')}.")
+    return dict(given)
 
 
 def value_set_sensitivity(
@@ -88,15 +110,14 @@ def value_set_sensitivity(
     study, parts = Study.of(data, options, Pairing), []
     if years is not None and (qaly_options is not None or not isinstance(years, int | float) or years <= 0):
         raise UsageError(f"{option('years')} must be above 0, and does not go with {option('qaly_options')}.")
-    area = None if qaly_options is None else dict(qaly_options)
-    with warnings.catch_warnings(record=True, action="always", category=HsuvWarning) as caught:
+    area = None if qaly_options is None else _checked(study, qaly_options)
+    with once_each():
         for chosen in resolve.several(value_sets):
             for measure, table in _measures(study, chosen, dict(options), years, area, level):
                 labels = {"measure": pl.lit(measure), "value_set": pl.lit(chosen.id)}
-                parts.append(table.select(pl.selectors.by_name(study.grouping), **labels).hstack(table.select(_SHOWN)))
-    for each in {str(each.message): each for each in caught}.values():  # Each set would repeat them.
-        warnings.warn(each.message, stacklevel=2)
-    return pl.concat(parts)
+                shown = [*_SHOWN, *(name for name in pairs.LABELS if name in table and name not in study.grouping)]
+                parts.append(table.select(pl.selectors.by_name(study.grouping), **labels).hstack(table.select(shown)))
+    return pl.concat(parts, how="diagonal")
 
 
 def value_set_agreement(value_sets: Iterable[ValueSetLike]) -> pl.DataFrame:
