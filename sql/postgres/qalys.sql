@@ -1,100 +1,73 @@
 -- Each person's QALYs, as in sql/duckdb/qalys.sql. The id comes back as text.
 --   SELECT * FROM hsuv_qalys('visits', id => 'patient', "time" => 'seen', horizon => 1);
 
-CREATE OR REPLACE FUNCTION hsuv_years(cell float8, unit text) RETURNS float8 IMMUTABLE PARALLEL SAFE
-RETURN nullif(cell, 'NaN') * CASE unit WHEN 'months' THEN 365.25 / 12 WHEN 'weeks' THEN 7 WHEN 'days' THEN 1 ELSE 365.25 END / 365.25;
+-- A pattern's nth group, or NULL.
+CREATE OR REPLACE FUNCTION hsuv_part(cell text, pattern text, n integer) RETURNS text IMMUTABLE PARALLEL SAFE
+RETURN (regexp_match(cell, pattern))[n];
 
-CREATE OR REPLACE FUNCTION hsuv_years(cell timestamptz, unit text) RETURNS float8 STABLE PARALLEL SAFE
-RETURN extract(epoch FROM cell) / 86400 / 365.25;
+-- A text as a number, in either decimal mark, or NULL.
+CREATE OR REPLACE FUNCTION hsuv_number(cell text) RETURNS float8 IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN cell ~ '^[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,2})?$' THEN replace(cell, ',', '.')::float8 END;
 
-CREATE OR REPLACE FUNCTION hsuv_years(cell date, unit text) RETURNS float8 IMMUTABLE PARALLEL SAFE
-RETURN (cell - date '1970-01-01') / 365.25;
+{% include "shared/times.sql" %}
+
+-- A function cannot gain arguments in place. The one of twelve arguments steps aside, for any view that calls it.
+DO $$
+DECLARE
+    arguments text := '(regclass, text, text, text, text, text, float8, text, text, float8, text, float8)';
+BEGIN
+    IF to_regprocedure('hsuv_qalys' || arguments) IS NOT NULL THEN
+        EXECUTE 'ALTER FUNCTION hsuv_qalys' || arguments || ' RENAME TO hsuv_qalys_1';
+    END IF;
+END $$;
 
 CREATE OR REPLACE FUNCTION hsuv_qalys(
     source regclass, id text DEFAULT 'id', "time" text DEFAULT 'years', utility text DEFAULT 'utility',
-    unit text DEFAULT 'years', start text DEFAULT NULL, horizon float8 DEFAULT NULL, death text DEFAULT NULL,
-    before_death text DEFAULT 'linear', discount float8 DEFAULT 0, missing_visit text DEFAULT NULL, max_gap float8 DEFAULT NULL
-) RETURNS TABLE (person text, qalys float8, years float8, baseline float8, left_out_why text)
-LANGUAGE plpgsql STABLE SET search_path FROM CURRENT AS $body$
+    unit text DEFAULT NULL, start text DEFAULT NULL, horizon float8 DEFAULT NULL, death text DEFAULT NULL,
+    before_death text DEFAULT 'linear', discount float8 DEFAULT 0, missing_visit text DEFAULT NULL, max_gap float8 DEFAULT NULL,
+    visits float8[] DEFAULT NULL, events text[] DEFAULT NULL, columns text[] DEFAULT NULL, "window" float8 DEFAULT NULL,
+    date_format text DEFAULT NULL, missing text[] DEFAULT NULL
+) RETURNS TABLE (
+    person text, qalys float8, years float8, baseline float8, left_out_why text,
+    baseline_time float8, ended_by text, time_read_as text, note text
+) LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET DateStyle = ISO SET extra_float_digits = 3
+SET standard_conforming_strings = on SET jit = off SET enable_nestloop = off AS $body$
+DECLARE
+    -- The id, the time, the death, the start and the utilities, each found in any letter case.
+    cells text[] := ARRAY(
+        SELECT coalesce('t.' || quote_ident(coalesce((
+            SELECT attname::text FROM pg_attribute WHERE attrelid = source AND lower(attname) = lower(wanted)
+            ORDER BY attname = wanted DESC LIMIT 1
+        ), wanted)), 'NULL')
+        FROM unnest(ARRAY[id, "time", death, start] || coalesce(columns, ARRAY[utility])) WITH ORDINALITY AS c(wanted, n) ORDER BY n
+    );
+    -- In wide data, each column is an event.
+    written text := (
+        SELECT string_agg(format(
+            'SELECT %s AS h_id, %s::text AS h_time, %s::text AS h_utility, %s::text AS h_death, %s::text AS h_start FROM %s AS t',
+            cells[1], coalesce(quote_literal(columns[n]), cells[2]), cell, cells[3], cells[4], source
+        ), ' UNION ALL ') FROM unnest(cells[5:]) WITH ORDINALITY AS u(cell, n)
+    );
 BEGIN
-    IF missing_visit NOT IN ('exclude', 'interpolate', 'carry_forward') OR before_death NOT IN ('linear', 'hold')
-        OR unit NOT IN ('years', 'months', 'weeks', 'days') OR discount < 0 OR discount >= 1 OR horizon <= 0 OR max_gap <= 0 THEN
-        PERFORM hsuv_fail(
-        'Check the options: missing_visit is exclude, interpolate or carry_forward; before_death is linear or hold; '
-        || 'unit is years, months, weeks or days; discount is a rate such as 0.035; horizon and max_gap are years.');
-    END IF;
-    RETURN QUERY EXECUTE format($$
-WITH hsuv_visits AS (
-    SELECT %I AS h_id, hsuv_years(%I, $7) AS h_t, nullif(%I::float8, 'NaN') AS h_u, %s AS h_d, hsuv_years(%I, $7) AS h_s FROM %s
-), hsuv_people AS (
-    SELECT h_id, h_t, CASE WHEN NOT h_dead THEN h_u END AS h_u, h_death, h_origin, h_dead, h_fault
-    FROM (
-        SELECT *, coalesce(h_t > h_death OR (h_t = h_death AND h_u IS NULL), false) AS h_dead
-        FROM (
-            SELECT h_id, h_t, h_u, min(h_d) OVER person AS h_death, min(h_s) OVER person AS h_origin, CASE
-                WHEN h_id IS NULL THEN NULL
-                WHEN h_t IS NOT NULL AND count(*) OVER (PARTITION BY h_id, h_t) > 1 THEN 'two rows at one time'
-                WHEN min(h_d) OVER person <> max(h_d) OVER person THEN 'two different times of death'
-                WHEN $1 IS NOT NULL AND min(h_s) OVER person <> max(h_s) OVER person THEN 'two different starts'
-                WHEN h_u NOT BETWEEN -3 AND 1.1 THEN 'a value that is no utility'
-            END AS h_fault
-            FROM hsuv_visits WINDOW person AS (PARTITION BY h_id)
-        ) AS spread
-    ) AS marked
-), hsuv_neighbours AS (
-    -- The nearest visits that have a utility, each as [time, utility].
-    SELECT *,
-        max(ARRAY[h_t, h_u]) FILTER (WHERE h_u IS NOT NULL) OVER (PARTITION BY h_id ORDER BY h_t) AS h_back,
-        min(ARRAY[h_t, h_u]) FILTER (WHERE h_u IS NOT NULL) OVER (PARTITION BY h_id ORDER BY h_t DESC) AS h_on,
-        CASE $3 WHEN 'hold' THEN 1 ELSE 0 END AS h_kept
-    FROM hsuv_people
-), hsuv_filled AS (
-    SELECT *, coalesce(h_u, CASE $5
-        WHEN 'carry_forward' THEN h_back[2]
-        WHEN 'interpolate' THEN h_back[2] + (coalesce(h_on[2], h_back[2] * h_kept) - h_back[2])
-            * (h_t - h_back[1]) / nullif(coalesce(h_on[1], h_death) - h_back[1], 0)
-    END) AS h_v, coalesce(lead(h_dead) OVER (PARTITION BY h_id ORDER BY h_t), true) AS h_last
-    FROM hsuv_neighbours
-), hsuv_stretches AS (
-    -- From each visit to the next one, to death or to the horizon.
-    SELECT *, h_last AND h_death IS NULL AS h_beyond,
-        CASE WHEN h_last THEN coalesce(h_death, h_origin + $2) ELSE lead(h_t) OVER visit END AS h_t1,
-        CASE WHEN NOT h_last THEN lead(h_v) OVER visit WHEN h_death IS NOT NULL THEN h_v * h_kept
-            WHEN $5 = 'carry_forward' THEN h_v END AS h_next
-    FROM hsuv_filled WINDOW visit AS (PARTITION BY h_id ORDER BY h_t)
-), hsuv_clipped AS (
-    SELECT *, greatest(h_t, h_origin) AS h_low,
-        CASE WHEN h_t1 IS NOT NULL THEN least(h_t1, h_origin + $2) END - greatest(h_t, h_origin) AS h_length,
-        (CASE WHEN h_beyond OR NOT coalesce(h_t1 - h_t > $6 + 1e-9, false) OR $5 = 'interpolate'
-            THEN h_next WHEN $5 = 'carry_forward' THEN h_v END - h_v) / nullif(h_t1 - h_t, 0) AS h_slope
-    FROM hsuv_stretches
-), hsuv_counted AS (
-    SELECT *, coalesce(h_length > 1e-9 AND NOT h_dead, false) AS h_counts, h_v + h_slope * (h_low - h_t) AS h_u0,
-        h_length * ln(1 + $4) AS h_z
-    FROM hsuv_clipped
-), hsuv_areas AS (
-    SELECT *, CASE WHEN h_counts THEN exp(-ln(1 + $4) * (h_low - h_origin)) * h_length * CASE
-        WHEN h_z < 1e-3 THEN h_u0 * (1 - h_z / 2 + h_z * h_z / 6) + h_slope * h_length * (0.5 - h_z / 3 + h_z * h_z / 8)
-        ELSE h_u0 * (1 - exp(-h_z)) / h_z + h_slope * h_length * (1 - (1 + h_z) * exp(-h_z)) / (h_z * h_z)
-    END END AS h_area
-    FROM hsuv_counted
-), hsuv_totals AS (
-    SELECT h_id, coalesce(sum(h_area), 0) AS h_qalys, coalesce(sum(h_length) FILTER (WHERE h_counts), 0) AS h_years,
-        (min(ARRAY[h_t, h_u0]) FILTER (WHERE h_counts))[2] AS h_baseline, CASE
-            WHEN max(h_fault) IS NOT NULL THEN hsuv_fail('The person "' || h_id || '" has ' || max(h_fault) || '. Correct the rows.')::text
-            WHEN h_id IS NULL THEN 'no id'
-            WHEN bool_or(h_t IS NULL OR h_origin IS NULL) THEN 'missing time'
-            WHEN min(h_t) > min(h_origin) + 1e-9 THEN 'no visit at the start'
-            WHEN bool_or(h_counts AND h_area IS NULL AND NOT (h_beyond AND h_v IS NOT NULL)) THEN 'missing visit'
-            WHEN bool_or(h_counts AND h_area IS NULL) THEN 'follow-up ends before the horizon'
-            WHEN NOT bool_or(h_counts) AND min(h_death) IS NULL THEN 'only one visit'
-        END AS h_why
-    FROM hsuv_areas GROUP BY h_id
-)
-SELECT h_id::text,
-    CASE WHEN h_why IS NULL THEN h_qalys END AS qalys, CASE WHEN h_why IS NULL THEN h_years END AS years,
-    CASE WHEN h_why IS NULL THEN h_baseline END AS baseline, h_why AS left_out_why
-FROM hsuv_totals ORDER BY hsuv_totals.h_id
-    $$, id, "time", utility, coalesce('hsuv_years(' || quote_ident(death) || ', $7)', 'NULL::float8'), coalesce(start, "time"), source)
-    USING start, horizon, before_death, discount, missing_visit, max_gap, unit;
+    RETURN QUERY EXECUTE 'WITH hsuv_written AS (' || written || $query$), hsuv_given AS (
+    SELECT $1 AS o_time, $2 AS o_death, $3 AS o_start, $4 AS o_unit, $5 AS o_horizon, $6 AS o_before_death, $7 AS o_discount,
+        $8 AS o_rule, $9 AS o_max_gap, $10 AS o_window, $11 AS o_format, $12 AS o_visits, $13 AS o_events, $14 AS o_missing
+), {% include "shared/visits.sql" %}, {% with id = "h_id::text" %}{% include "shared/qalys.sql" %}{% endwith %}
+    $query$ USING "time", death, start, unit, horizon, before_death, discount, missing_visit, max_gap, "window", date_format, visits,
+        (SELECT array_agg(regexp_replace(e, '[.]0+$', '') ORDER BY n) FROM unnest(coalesce(columns, events)) WITH ORDINALITY AS u(e, n)),
+        (SELECT array_agg(regexp_replace(lower(code), '[.]0+$', '')) FROM unnest(missing) AS code);
 END $body$;
+
+-- Such a view gets today's results.
+DO $$
+BEGIN
+    IF to_regproc('hsuv_qalys_1') IS NOT NULL THEN
+        CREATE OR REPLACE FUNCTION hsuv_qalys_1(
+            source regclass, id text DEFAULT 'id', "time" text DEFAULT 'years', utility text DEFAULT 'utility',
+            unit text DEFAULT NULL, start text DEFAULT NULL, horizon float8 DEFAULT NULL, death text DEFAULT NULL,
+            before_death text DEFAULT 'linear', discount float8 DEFAULT 0, missing_visit text DEFAULT NULL, max_gap float8 DEFAULT NULL
+        ) RETURNS TABLE (person text, qalys float8, years float8, baseline float8, left_out_why text)
+        LANGUAGE sql STABLE SET search_path FROM CURRENT AS
+        'SELECT q.person, q.qalys, q.years, q.baseline, q.left_out_why FROM hsuv_qalys($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) AS q';
+    END IF;
+END $$;

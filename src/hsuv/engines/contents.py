@@ -11,7 +11,6 @@ from hsuv.catalogue import shipped
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import ValueSetError, quoted
 from hsuv.mapping import dsu_store, resolve
-from hsuv.resources import SQL
 
 FORMAT_VERSION = 1
 
@@ -61,7 +60,3 @@ class Contents:
         return pl.concat(
             each.frame.lazy().select(pl.lit(each.id).alias("value_set"), "state", "utility") for each in self.sets
         )
-
-
-def sql_files(dialect: str, *names: str) -> str:
-    return "\n".join((SQL / dialect / f"{name}.sql").read_text(encoding="utf-8") for name in names)

@@ -10,8 +10,9 @@ import polars as pl
 
 import hsuv
 from hsuv.engines import duckdb as duckdb_engine
-from hsuv.engines.contents import FORMAT_VERSION, Contents, sql_files
+from hsuv.engines.contents import FORMAT_VERSION, Contents
 from hsuv.engines.sql_plan import numbers_text
+from hsuv.engines.templates import sql_files
 from hsuv.errors import UsageError, option, quoted
 
 _CODE = ("derived", "cells", "scoring", "check", "transfer", "dsu", "qalys")

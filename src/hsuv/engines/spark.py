@@ -9,9 +9,10 @@ from typing import Any
 import polars as pl
 
 from hsuv.engines import sql_plan
-from hsuv.engines.contents import Contents, sql_files
+from hsuv.engines.contents import Contents
 from hsuv.engines.long import Pivot
 from hsuv.engines.plan import Plan
+from hsuv.engines.templates import sql_files
 from hsuv.responses import reasons
 from hsuv.responses.coding import SPACES
 from hsuv.responses.findings import Findings
@@ -101,8 +102,8 @@ def counts(frame: Any, plan: Plan) -> Any:
     for number, (task, numbers, position) in enumerate(zip(plan.tasks, query.numbers, query.positions, strict=True)):
         served = f"{query.part(task)} IS NOT NULL"
         checked = "true" if one_instrument else served
-        pairs = zip(query.dimensions(task, numbers), task.responses.instrument.levels, strict=True)
-        levels = [query.level(*pair) for pair in pairs]
+        parts = zip(query.dimensions(task, numbers), task.responses.instrument.levels, query.codings(task), strict=True)
+        levels = [query.level(*each) for each in parts]
         outcome = (
             f"CASE WHEN {position} IS NULL OR NOT {served} THEN 'none' "
             f"WHEN greatest({', '.join(levels)}) > 3 THEN 'high' ELSE 'low' END"
@@ -138,8 +139,9 @@ def inspect(frame: Any, plan: Plan) -> Findings:
             tally.scored = tally.rows - outcomes.get("none", 0)
             findings.rows = max(findings.rows, tally.rows)
         else:
-            found = found.with_columns(reason=reasons.reason(pl.col("value"), tally.responses, plan.coding))
-            findings.add(tally, tally.responses.columns[place], found.filter(pl.col("reason") != reasons.MISSING))
+            name = tally.responses.columns[place]
+            reason = reasons.reason(pl.col("value"), tally.responses, plan.coding.of_column(name))
+            findings.add(tally, name, found.with_columns(reason=reason).filter(pl.col("reason") != reasons.MISSING))
     return findings
 
 
