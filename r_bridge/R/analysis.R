@@ -7,11 +7,11 @@
 #' @inheritParams hsuv_score
 #' @param instrument An instrument such as `"eq5d-5l"`, or any value set of it.
 #' @param value_set A value set to score the responses on. Without one, `column` holds the utilities.
-#' @param column The column of utilities, or of the EQ VAS.
+#' @param column The column of utilities; or of the EQ VAS, or several of those.
 #' @param top How many profiles to list; `NULL` for all.
 #' @param level Of the confidence interval.
-#' @param ... `by` (columns to group by), `weights` (survey weights) and, as in [hsuv_score()], `columns`,
-#'   `missing`, `first_level` and `labels`.
+#' @param ... `by` (columns to group by), `weights` (survey weights), `id` (the columns that identify a
+#'   person) and, as in [hsuv_score()], `columns`, `missing`, `first_level` and `labels`.
 #' @return A data frame, which [hsuv_chart()] can draw.
 #' @examples
 #' people <- data.frame(site = c("a", "a", "b"), profile = c(11111, 21232, 11223))
@@ -58,7 +58,8 @@ hsuv_density_index <- function(data, instrument, ...) forward("density_index")
 #'
 #' In wide data, `before` and `after` are each the level columns or a column of profiles; they are found
 #' if their names say pre and post. In long data, pass `id` and `time`, and `before` and `after` are two
-#' of the times. With no value set, they name columns of utilities.
+#' of the times. With no value set, they name columns of utilities. The order of two visits is taken
+#' from their names or from an ordered factor, and `before_visit` and `after_visit` say what it was.
 #'
 #' @inheritParams hsuv_describe_levels
 #' @param provider The column of providers.
@@ -107,13 +108,13 @@ hsuv_value_set_sensitivity <- function(data, value_sets, years = NULL, qaly_opti
 
 #' QALYs
 #'
-#' `hsuv_qalys()` gives the area under each person's utility curve, from a row per visit.
+#' `hsuv_qalys()` gives the area under each person's utility curve, from a row or a column per visit.
 #' `hsuv_qaly_difference()` compares trial arms on its result, adjusted for baseline utility, with a
-#' bootstrap interval.
+#' bootstrap interval. It needs a row per person, and the same follow-up for all but those who died.
 #'
 #' @inheritParams hsuv_describe_levels
-#' @param id,time,utility Those columns. Times are numbers or dates.
-#' @param unit Of numeric times: years, months, weeks or days.
+#' @param id,time,utility Those columns. Times are numbers, dates, difftimes or the names of events.
+#' @param unit Of numeric times: years, months, weeks or days. By default the column's name tells it.
 #' @param start A time or a column at which the clock starts; by default, the first visit.
 #' @param horizon Stop this many years after the start.
 #' @param death A column with the time of death.
@@ -122,32 +123,40 @@ hsuv_value_set_sensitivity <- function(data, value_sets, years = NULL, qaly_opti
 #' @param missing_visit `"exclude"`, `"interpolate"` or `"carry_forward"`. With no rule, a person with a
 #'   missing visit gets `NA` and you get a warning.
 #' @param max_gap A gap of more years than this counts as a missing visit.
-#' @param by Columns to keep, such as the arm.
+#' @param by Columns to keep, such as the arm. With stacked imputations, their number too.
+#' @param visits The planned times, in `unit`: a schedule such as `c(0, 0.5, 1)`, or the time of each
+#'   event or column of utilities, as in `c(u0 = 0, u6 = 0.5, u12 = 1)`.
+#' @param window A visit this close to a planned time or the horizon is taken at that time. Like
+#'   `horizon` and `max_gap`, it is in years or a text such as `"14 days"`.
+#' @param date_format `"dmy"`, `"mdy"`, `"ymd"`, `"excel"` or a pattern, for dates that do not show their form.
+#' @param missing Codes that mean no value, or a list of them by column, as in `list(death = 999)`.
 #' @param arm,qalys,baseline Those columns.
 #' @param reference The arm that the others are compared with.
 #' @param covariates More columns to adjust for.
 #' @param draws,seed Of the bootstrap.
-#' @param ... `by` and `weights`.
+#' @param ... `by`, `weights` and `id`.
 #' @return A data frame.
 #' @examples
 #' hsuv_qalys(data.frame(id = 1, years = c(0, 0.5, 1), utility = c(0.5, 0.7, 0.9)))
+#' hsuv_qalys(data.frame(u0 = 0.5, u6 = 0.7, u12 = 0.9), visits = c(u0 = 0, u6 = 6, u12 = 12), unit = "months")
 #' @export
-hsuv_qalys <- function(data, id = "id", time = "years", utility = "utility", unit = "years", start = NULL,
+hsuv_qalys <- function(data, id = "id", time = "years", utility = "utility", unit = NULL, start = NULL,
                        horizon = NULL, death = NULL, before_death = "linear", discount = 0, missing_visit = NULL,
-                       max_gap = NULL, by = NULL) {
+                       max_gap = NULL, by = NULL, visits = NULL, window = NULL, date_format = NULL, missing = NULL) {
   forward("qalys")
 }
 
 #' @rdname hsuv_qalys
 #' @export
 hsuv_qaly_difference <- function(data, arm = "arm", reference, qalys = "qalys", baseline = "baseline",
-                                 covariates = character(), draws = 2000, level = 0.95, seed = 1, ...) {
+                                 covariates = character(), draws = 2000, level = 0.95, seed = 1, missing = NULL, ...) {
   forward("qaly_difference")
 }
 
 #' Population norms and QALY shortfall
 #'
 #' The norms are Ara and Brazier's equation, on the UK 1997 scale, unless you give a table.
+#' `hsuv_age_adjust()` warns of a result above 1, and gives `NA` for a missing code such as 9.
 #'
 #' @param age,to_age In years.
 #' @param sex Words, or declared codes.

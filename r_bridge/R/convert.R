@@ -44,8 +44,7 @@ encode <- function(x, sent) {
 
 # Every vector crosses as integers or doubles. A factor is read by its labels, never by its codes.
 encode_vector <- function(x) {
-  if (!(is.atomic(x) && typeof(x) %in% c("logical", "integer", "double", "character")) ||
-    length(dim(x)) > 1 || inherits(x, "difftime")) {
+  if (!(is.atomic(x) && typeof(x) %in% c("logical", "integer", "double", "character")) || length(dim(x)) > 1) {
     return(list(type = "vector", kind = "unsupported", class = class(x)[1]))
   }
   vector <- list(type = "vector", kind = "number")
@@ -61,6 +60,7 @@ encode_vector <- function(x) {
   if (inherits(x, "integer64")) x <- bit64::as.character.integer64(x)
   if (is.factor(x)) {
     vector[c("kind", "levels")] <- list("factor", I(utf8(levels(x))))
+    vector$ordered <- is.ordered(x)
   } else if (is.character(x)) {
     levels <- unique(as.vector(x))
     vector[c("kind", "levels")] <- list("character", I(utf8(levels)))
@@ -71,6 +71,9 @@ encode_vector <- function(x) {
   } else if (inherits(x, c("Date", "POSIXct"))) {
     vector$kind <- if (inherits(x, "Date")) "Date" else "POSIXct"
     x <- as.double(x)
+  } else if (inherits(x, "difftime")) {
+    vector$kind <- "difftime"
+    x <- as.double(x, units = "secs")
   }
   key <- paste0("in", length(exchange))
   exchange[[key]] <- x

@@ -12,7 +12,7 @@
 #' @param columns The level columns in order, or named by dimension, or one column of profiles. By
 #'   default they are found by name, and each set of them is used.
 #' @param by A column of value set ids, for a set per row. A named `value_set` translates its values.
-#' @param missing The codes that mean no answer.
+#' @param missing The codes that mean no answer. A column can have its own, as in `list(9, vas = 999)`.
 #' @param first_level 0 if no problem is coded 0.
 #' @param labels The level of each word or code, as in `c(none = 1, slight = 2)`.
 #' @param name The name of the new column.

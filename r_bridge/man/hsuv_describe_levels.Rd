@@ -41,18 +41,18 @@ hsuv_density_index(data, instrument, ...)
 
 \item{instrument}{An instrument such as \code{"eq5d-5l"}, or any value set of it.}
 
-\item{...}{\code{by} (columns to group by), \code{weights} (survey weights) and, as in \code{\link[=hsuv_score]{hsuv_score()}}, \code{columns},
-\code{missing}, \code{first_level} and \code{labels}.}
+\item{...}{\code{by} (columns to group by), \code{weights} (survey weights), \code{id} (the columns that identify a
+person) and, as in \code{\link[=hsuv_score]{hsuv_score()}}, \code{columns}, \code{missing}, \code{first_level} and \code{labels}.}
 
 \item{top}{How many profiles to list; \code{NULL} for all.}
 
 \item{value_set}{A value set to score the responses on. Without one, \code{column} holds the utilities.}
 
-\item{column}{The column of utilities, or of the EQ VAS.}
+\item{column}{The column of utilities; or of the EQ VAS, or several of those.}
 
 \item{level}{Of the confidence interval.}
 
-\item{missing}{The codes that mean no answer.}
+\item{missing}{The codes that mean no answer. A column can have its own, as in \code{list(9, vas = 999)}.}
 }
 \value{
 A data frame, which \code{\link[=hsuv_chart]{hsuv_chart()}} can draw.

@@ -74,6 +74,7 @@ The first two give a numeric vector, and the others a data frame.
 }
 \description{
 The norms are Ara and Brazier's equation, on the UK 1997 scale, unless you give a table.
+\code{hsuv_age_adjust()} warns of a result above 1, and gives \code{NA} for a missing code such as 9.
 }
 \examples{
 hsuv_expected_utility(c(40, 60, 80), "female")

@@ -48,7 +48,7 @@ hsuv_value_set_sensitivity(
 
 \item{value_set}{A value set to score the responses on. Without one, \code{column} holds the utilities.}
 
-\item{column}{The column of utilities, or of the EQ VAS.}
+\item{column}{The column of utilities; or of the EQ VAS, or several of those.}
 
 \item{level}{Of the confidence interval.}
 
@@ -70,7 +70,8 @@ A data frame, which \code{\link[=hsuv_chart]{hsuv_chart()}} can draw.
 \description{
 In wide data, \code{before} and \code{after} are each the level columns or a column of profiles; they are found
 if their names say pre and post. In long data, pass \code{id} and \code{time}, and \code{before} and \code{after} are two
-of the times. With no value set, they name columns of utilities.
+of the times. With no value set, they name columns of utilities. The order of two visits is taken
+from their names or from an ordered factor, and \code{before_visit} and \code{after_visit} say what it was.
 }
 \examples{
 visits <- data.frame(pre_profile = c(22222, 21232, 11111), post_profile = c(11111, 22121, 11111))

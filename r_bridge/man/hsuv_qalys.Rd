@@ -10,7 +10,7 @@ hsuv_qalys(
   id = "id",
   time = "years",
   utility = "utility",
-  unit = "years",
+  unit = NULL,
   start = NULL,
   horizon = NULL,
   death = NULL,
@@ -18,7 +18,11 @@ hsuv_qalys(
   discount = 0,
   missing_visit = NULL,
   max_gap = NULL,
-  by = NULL
+  by = NULL,
+  visits = NULL,
+  window = NULL,
+  date_format = NULL,
+  missing = NULL
 )
 
 hsuv_qaly_difference(
@@ -31,15 +35,16 @@ hsuv_qaly_difference(
   draws = 2000,
   level = 0.95,
   seed = 1,
+  missing = NULL,
   ...
 )
 }
 \arguments{
 \item{data}{A data frame, tibble or data.table.}
 
-\item{id, time, utility}{Those columns. Times are numbers or dates.}
+\item{id, time, utility}{Those columns. Times are numbers, dates, difftimes or the names of events.}
 
-\item{unit}{Of numeric times: years, months, weeks or days.}
+\item{unit}{Of numeric times: years, months, weeks or days. By default the column's name tells it.}
 
 \item{start}{A time or a column at which the clock starts; by default, the first visit.}
 
@@ -56,7 +61,17 @@ missing visit gets \code{NA} and you get a warning.}
 
 \item{max_gap}{A gap of more years than this counts as a missing visit.}
 
-\item{by}{Columns to keep, such as the arm.}
+\item{by}{Columns to keep, such as the arm. With stacked imputations, their number too.}
+
+\item{visits}{The planned times, in \code{unit}: a schedule such as \code{c(0, 0.5, 1)}, or the time of each
+event or column of utilities, as in \code{c(u0 = 0, u6 = 0.5, u12 = 1)}.}
+
+\item{window}{A visit this close to a planned time or the horizon is taken at that time. Like
+\code{horizon} and \code{max_gap}, it is in years or a text such as \code{"14 days"}.}
+
+\item{date_format}{\code{"dmy"}, \code{"mdy"}, \code{"ymd"}, \code{"excel"} or a pattern, for dates that do not show their form.}
+
+\item{missing}{Codes that mean no value, or a list of them by column, as in \code{list(death = 999)}.}
 
 \item{arm, qalys, baseline}{Those columns.}
 
@@ -68,16 +83,17 @@ missing visit gets \code{NA} and you get a warning.}
 
 \item{level}{Of the confidence interval.}
 
-\item{...}{\code{by} and \code{weights}.}
+\item{...}{\code{by}, \code{weights} and \code{id}.}
 }
 \value{
 A data frame.
 }
 \description{
-\code{hsuv_qalys()} gives the area under each person's utility curve, from a row per visit.
+\code{hsuv_qalys()} gives the area under each person's utility curve, from a row or a column per visit.
 \code{hsuv_qaly_difference()} compares trial arms on its result, adjusted for baseline utility, with a
-bootstrap interval.
+bootstrap interval. It needs a row per person, and the same follow-up for all but those who died.
 }
 \examples{
 hsuv_qalys(data.frame(id = 1, years = c(0, 0.5, 1), utility = c(0.5, 0.7, 0.9)))
+hsuv_qalys(data.frame(u0 = 0.5, u6 = 0.7, u12 = 0.9), visits = c(u0 = 0, u6 = 6, u12 = 12), unit = "months")
 }

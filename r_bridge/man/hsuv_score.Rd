@@ -38,7 +38,7 @@ default they are found by name, and each set of them is used.}
 
 \item{by}{A column of value set ids, for a set per row. A named \code{value_set} translates its values.}
 
-\item{missing}{The codes that mean no answer.}
+\item{missing}{The codes that mean no answer. A column can have its own, as in \code{list(9, vas = 999)}.}
 
 \item{first_level}{0 if no problem is coded 0.}
 

@@ -22,7 +22,7 @@ hsuv_single_attribute_utilities(
 \item{columns}{The level columns in order, or named by dimension, or one column of profiles. By
 default they are found by name, and each set of them is used.}
 
-\item{missing}{The codes that mean no answer.}
+\item{missing}{The codes that mean no answer. A column can have its own, as in \code{list(9, vas = 999)}.}
 
 \item{first_level}{0 if no problem is coded 0.}
 

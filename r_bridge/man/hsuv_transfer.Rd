@@ -34,7 +34,7 @@ default they are found by name, and each set of them is used.}
 
 \item{weights}{The population's column of survey weights.}
 
-\item{missing}{The codes that mean no answer.}
+\item{missing}{The codes that mean no answer. A column can have its own, as in \code{list(9, vas = 999)}.}
 
 \item{first_level}{0 if no problem is coded 0.}
 

@@ -30,3 +30,21 @@ test_that("norms take vectors, and charts and reports are written", {
   page <- hsuv_report(visits, uk, tempfile(fileext = ".html"), by = "site")
   expect_true(any(grepl("site: north", readLines(page), fixed = TRUE)))
 })
+
+test_that("QALYs take wide data, difftimes, windows and codes by column", {
+  wide <- data.frame(u0 = 0.5, u6 = 0.7, u12 = 0.9, died = 999)
+  planned <- c(u0 = 0, u6 = 6, u12 = 12)
+  expect_equal(hsuv_qalys(wide, visits = planned, unit = "months", death = "died", missing = c(9, 99, died = 999))$qalys, 0.7)
+  long <- data.frame(id = 1, t = as.difftime(c(0, 26, 51), units = "weeks"), utility = c(0.5, 0.7, 0.9))
+  expect_equal(hsuv_qalys(long, time = "t", visits = c(0, 0.5, 1), window = "2 weeks")$qalys, 0.7)
+  long$t <- c("03/02/2020", "03/08/2020", "03/02/2021")
+  expect_error(hsuv_qalys(long, time = "t"), 'date_format = "dmy"', class = "hsuv_data_error")
+})
+
+test_that("an ordered factor gives the order of visits, and a plain one does not", {
+  seasons <- c("winter", "spring")
+  long <- data.frame(id = 1, time = factor(seasons, seasons, ordered = TRUE), profile = c(22222, 11111))
+  expect_equal(hsuv_mean_change(long, uk, id = "id", time = "time")$before_visit, "winter")
+  long$time <- factor(seasons)
+  expect_error(hsuv_mean_change(long, uk, id = "id", time = "time"), "Say which")
+})

@@ -96,7 +96,11 @@ class _Call:
             case "list":
                 return [self.read(each) for each in value["values"]]
             case "dict":
-                return dict(zip(value["names"], map(self.read, value["values"]), strict=True))
+                # A name may repeat in R, as the empty one does in c(9, 99, vas = 999).
+                named: dict[str, list[Any]] = {}
+                for name, each in zip(value["names"], value["values"], strict=True):
+                    named.setdefault(name, []).append(self.read(each))
+                return {name: found[0] if len(found) == 1 else found for name, found in named.items()}
             case "number":
                 return float(value["text"])
             case "vector":
@@ -126,10 +130,13 @@ class _Call:
         def in_place(scorer: Scorer) -> pl.DataFrame | None:
             return self._in_place(scorer, described(scorer.plan.inputs))
 
+        def is_ordered(name: str) -> bool:
+            return bool(described([name])[name].get("ordered"))
+
         self.frames[id(fetch)] = value["frame"]
         # Only these hand their new columns straight back to R, whose NA is no null to Polars.
         scores = "object" not in self.request and self.request["name"] in ("score", "columnwise")
-        return frames.Foreign(names, fetch, in_place=in_place if scores else None)
+        return frames.Foreign(names, fetch, in_place=in_place if scores else None, is_ordered=is_ordered)
 
     def _in_place(self, scorer: Scorer, columns: Mapping[str, Any]) -> pl.DataFrame | None:
         if any(vector["kind"] != "number" or "labelled" in vector for vector in columns.values()):

@@ -46,12 +46,14 @@ def to_polars(name: str, vector: Mapping[str, Any], transport: Transport, coding
         cells = cells.cast(pl.Int32, strict=False).cast(pl.Date)
     elif kind == "POSIXct":
         cells = (cells * 1e6).round().cast(pl.Int64, strict=False).cast(pl.Datetime("us", "UTC"))
+    elif kind == "difftime":
+        cells = (cells * 1e6).round().cast(pl.Int64, strict=False).cast(pl.Duration("us"))
     if labelled := vector.get("labelled"):
         values = {
             code: text for code, text in zip(labelled["codes"], labelled["texts"], strict=True) if code is not None
         }
         ends = [(low, high) for low, high in zip(labelled["low"], labelled["high"], strict=True)]
-        cells = ColumnLabels(values=values, missing=ends).honoured(cells, coding)
+        cells = ColumnLabels(values=values, missing=ends).honoured(cells, coding and coding.of_column(name))
     return cells.alias(name)
 
 
