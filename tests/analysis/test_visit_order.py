@@ -26,9 +26,18 @@ def change(data, **options):
     "names",
     [
         *("Pre-op|Post-op", "baseline|6 months", "T2|T10", "eq5d bl|eq5d fu", "-1|0.5", "screening|baseline"),
-        *("admission|pre-discharge", "3m fu|12m", "15/01/2023|10/07/2023", "Q4 2023|Q2 2024", "0,25|0,5"),
+        *("admission|pre-discharge", "15/01/2023|10/07/2023", "Q4 2023|Q2 2024", "0,25|0,5"),
         *("day -14|day -7", "6 weeks|3 months", "6 weeks pre-op|2 weeks pre-op", "baseline_arm_1|month_6_arm_1"),
-        *("Dec 2022|Mar 2023", "2018/19|2019/20", "visit-2|visit-10", "pre-baseline|baseline", "preop|12m"),
+        *(
+            "Dec 2022|Mar 2023",
+            "2018/19|2019/20",
+            "visit-2|visit-10",
+            "pre-baseline|baseline",
+            "preop|12m",
+            "pre-screening|post-screening",
+            "3m|12m fu",
+            "initial|final",
+        ),
     ],
 )
 def test_names_that_prove_the_order(names):
@@ -36,7 +45,25 @@ def test_names_that_prove_the_order(names):
     assert change(long(first, second)).select("change", "before_visit", "after_visit").row(0) == (GAIN, first, second)
 
 
-@pytest.mark.parametrize("names", ["post-op|12 months", "baseline|visit 2", "week-4|week-12", "post-op|pre-discharge"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        "post-op|12 months",
+        "baseline|visit 2",
+        "week-4|week-12",
+        "post-op|pre-discharge",
+        "3m fu|12m",
+        "Week 12|Follow-up week 4",
+        "Treatment week 12|Follow-up week 4",
+        "Week 24|4 weeks post-treatment",
+        "baseline|post-screening",
+        "baseline|12 month re-screening",
+        "End of treatment|30 day follow-up",
+        "Day 7|Day 28 pre-dose",
+        "Week 4 post-dose|Week 8 pre-dose",
+        "6 months post-op|12 months",
+    ],
+)
 def test_names_that_only_suggest_it(names):
     first, second = names.split("|")
     with pytest.warns(hsuv.HsuvWarning, match=f'pass before="{first}", after="{second}"'):
@@ -44,7 +71,20 @@ def test_names_that_only_suggest_it(names):
     assert change(long(first, second), before=first, after=second)["change"].item() == GAIN
 
 
-@pytest.mark.parametrize("names", ["day-14|day-7", "03/02/2021|01/04/2021", "x|y", "4 weeks|1 month", "500|1,000"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        "day-14|day-7",
+        "03/02/2021|01/04/2021",
+        "x|y",
+        "4 weeks|1 month",
+        "500|1,000",
+        "36 weeks|6 weeks postnatal",
+        "week 12|extension week 4",
+        "12.2020|01.2021",
+        "15122020|10012021",
+    ],
+)
 def test_names_that_leave_it_open(names):
     with pytest.raises(hsuv.UsageError, match="Say which of the times"):
         change(long(*names.split("|")))
@@ -79,6 +119,8 @@ def test_ordered_categories_prove_it(engine):
 
 def test_categories_in_no_chosen_order_prove_nothing():
     assert change(long("pre", "post", pl.Enum(["post", "pre"])))["change"].item() == GAIN
+    with pytest.warns(hsuv.HsuvWarning, match="do not prove it"):
+        change(long("six months", "one year", pl.Enum(["one year", "six months"])))
     with pytest.raises(hsuv.UsageError, match="Say which"):
         change(long("winter", "spring").to_pandas().astype({"time": "category"}))
 

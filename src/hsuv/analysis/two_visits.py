@@ -41,10 +41,10 @@ def _by_categories(names: Sequence[str], categories: Sequence[str]) -> Order | N
     by_name, ranked = order_of(names), [each for each in categories if each in names]
     if len(names) != 2 or len(ranked) != 2:
         return by_name
+    if list(categories) in (sorted(categories), sorted(categories, key=str.casefold)):
+        return by_name or Order(ranked, proven=False)
     if by_name is None or by_name.names == ranked:
         return Order(ranked, proven=True)
-    if list(categories) in (sorted(categories), sorted(categories, key=str.casefold)):
-        return by_name
     return Order(by_name.names, proven=False) if by_name.proven else Order(ranked, proven=True)
 
 
