@@ -88,7 +88,8 @@ def option(name: str, value: object = ...) -> str:
 def _python(value: object) -> str:
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{_python(key)}: {_python(item)}" for key, item in value.items()) + "}"
-    return repr(value) if value is None or isinstance(value, bool) else json.dumps(value, ensure_ascii=False)
+    is_word = value is None or isinstance(value, bool)
+    return repr(value) if is_word else json.dumps(value, ensure_ascii=False, default=described)
 
 
 def _shell(flag: str, value: object) -> str:
@@ -119,6 +120,29 @@ def _r(value: object) -> str:
     if isinstance(value, list):
         return _r(value[0]) if len(value) == 1 else f"c({', '.join(map(_r, value))})"
     return _python(value)
+
+
+def spelled(value: object) -> str:
+    """Show a value that the caller passed, as they would have typed it."""
+    if _language.get() != "r":
+        return repr(value)
+    if value is None:
+        return "NULL or NA"
+    return _r(value) if isinstance(value, bool | int | float | str | list | Mapping) else described(value)
+
+
+def described(value: object) -> str:
+    """Say what kind of thing the caller passed."""
+    kinds = ((bool, "TRUE or FALSE"), (int | float, "a number"), (str, "a text"), (list | Mapping, "a list or vector"))
+    in_r = next((words for kind, words in kinds if isinstance(value, kind)), "NULL" if value is None else "this object")
+    return phrase(python=type(value).__name__, cli=type(value).__name__, r=in_r)
+
+
+def type_name(dtype: object) -> str:
+    """A column's type, by the name that the caller knows."""
+    classes = {"Boolean": "logical", "Datetime": "POSIXct", "Duration": "difftime", "Binary": "raw", "Date": "Date"}
+    in_r = classes.get(str(dtype).partition("(")[0], "list")
+    return phrase(python=str(dtype), cli=str(dtype), r=in_r)
 
 
 def quoted(text: object, limit: int = 80) -> str:
@@ -200,7 +224,9 @@ def optional(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise DependencyError(
+        advice = (
             f"This needs the package {module.split('.')[0]}, which cannot be imported ({error}). "
             f'Install hsuv with its extra "{extra}": in the hsuv folder, pip install ".[{extra}]".'
-        ) from error
+        )
+        in_r = f'This needs the optional part "{extra}", which is not installed. Run hsuv_setup(), and restart R.'
+        raise DependencyError(phrase(python=advice, cli=advice, r=in_r)) from error

@@ -17,7 +17,7 @@ from typing import Any
 from hsuv.catalogue import forms
 from hsuv.catalogue.instruments import Instrument, find_instrument, instruments
 from hsuv.catalogue.valueset import Provenance, ValueSet
-from hsuv.errors import UsageError, ValueSetError, listed, quoted, warn
+from hsuv.errors import UsageError, ValueSetError, listed, quoted, spelled, warn
 from hsuv.storage import replacing
 
 FORMAT_VERSION = 1
@@ -122,7 +122,7 @@ def _check_fields(section: Mapping[str, object], fields: Mapping[str, type], pre
             advice = f"Did you mean {listed(near)}?" if near else f"The fields are {listed(fields, 20)}."
             raise ValueSetError(f"{quoted(prefix + name)} is not a field. {advice}")
         if not _is(value, fields[name]):
-            raise ValueSetError(f"{quoted(prefix + name)} must be {_KINDS[fields[name]]}, not {value!r}.")
+            raise ValueSetError(f"{quoted(prefix + name)} must be {_KINDS[fields[name]]}, not {spelled(value)}.")
 
 
 def _numbers(document: Mapping[str, Any], name: str) -> dict[str, float]:

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from hsuv import frames
-from hsuv.errors import optional
+from hsuv.errors import optional, spelled
 from hsuv.files.columnar import reading
 from hsuv.files.numbers import whole_if_whole
 from hsuv.files.source import ReadOptions, Source, check_names, of_frame, refusal
@@ -59,7 +59,7 @@ def _cells(value: Any) -> pl.Series:
 
 def _column(name: str, column: str, value: Any, attributes: Any) -> tuple[pl.Series, ColumnLabels]:
     if isinstance(value, list | dict) or getattr(value, "ndim", 1) != 1:
-        raise refusal(name, f"its column {column!r} is a list or a matrix. Drop or flatten it in R.")
+        raise refusal(name, f"its column {spelled(column)} is a list or a matrix. Drop or flatten it in R.")
     kinds = {str(kind) for kind in attributes.get("class", ())}
     if "integer64" in kinds:
         cells = pl.Series(value.view("int64"))

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import polars as pl
 
-from hsuv.errors import UsageError, option, unused, warn
+from hsuv.errors import UsageError, described, option, unused, warn
 from hsuv.files import columnar, delimited, encodings, excel, inference, rds, statistical, writer
 from hsuv.files.archives import Stream
 from hsuv.files.source import ReadOptions, Source, refusal
@@ -95,7 +95,7 @@ def _open(given: str, options: ReadOptions, stack: ExitStack) -> Source:
 @contextmanager
 def open_source(path: str | os.PathLike[str], options: ReadOptions) -> Iterator[Source]:
     if not isinstance(path, str | os.PathLike):
-        raise UsageError(f"Give the path of a file, not {type(path).__name__}.")
+        raise UsageError(f"Give the path of a file, not {described(path)}.")
     with ExitStack() as stack:
         yield _open(os.fspath(path), options, stack)
 

@@ -16,7 +16,7 @@ from typing import IO, Any, Literal
 import polars as pl
 
 from hsuv import frames
-from hsuv.errors import FileError, UsageError, listed, quoted
+from hsuv.errors import FileError, UsageError, listed, quoted, type_name
 from hsuv.files import excel, statistical
 from hsuv.files.source import LINE
 from hsuv.responses.labelled import ColumnLabels
@@ -85,7 +85,9 @@ def _flat(batches: Batches) -> Iterator[pl.DataFrame]:
     for batch in batches:
         for name, dtype in batch.schema.items():
             if dtype.is_nested() or dtype in (pl.Binary, pl.Object):
-                raise FileError(f"Column {quoted(name)} has the type {dtype}, which only Parquet and Arrow files hold.")
+                raise FileError(
+                    f"Column {quoted(name)} has the type {type_name(dtype)}, which only Parquet and Arrow files hold."
+                )
         yield batch.with_columns(pl.selectors.duration().dt.to_string()) if pl.Duration in batch.dtypes else batch
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from hsuv.errors import UsageError, counted, option, quoted, warn
+from hsuv.errors import UsageError, counted, option, quoted, spelled, warn
 from hsuv.mapping import dsu_store
 from hsuv.mapping.demographics import AgeKey, SexCodes, SexKey
 from hsuv.mapping.values import ROUNDING, aligned, as_numbers, as_series, first_column, shaped_like
@@ -27,7 +27,7 @@ def map_dsu_mean(
     `mean`, `age` and `sex` are single values or columns. What cannot be mapped gives null and a warning.
     """
     if isinstance(bandwidth, bool) or not isinstance(bandwidth, int | float) or not 0 <= bandwidth < float("inf"):
-        raise UsageError(f"{option('bandwidth')} must be a number, 0 or more, not {bandwidth!r}.")
+        raise UsageError(f"{option('bandwidth')} must be a number, 0 or more, not {spelled(bandwidth)}.")
     table = dsu_store.load(country, source)
     rows = aligned([as_numbers(mean, "mean"), as_series(age, "age"), as_series(sex, "sex")])
     keys = (AgeKey("age"), SexKey.of("sex", sex_codes))

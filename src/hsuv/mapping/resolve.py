@@ -14,7 +14,7 @@ import polars as pl
 from hsuv import frames
 from hsuv.catalogue import compare, crosswalk, definition, instruments, shipped, tables
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import UnknownValueSetError, UsageError, ValueSetError, option, phrase, quoted
+from hsuv.errors import UnknownValueSetError, UsageError, ValueSetError, described, option, phrase, quoted, spelled
 
 # An id, a path, a ValueSet, or a frame of states and values.
 ValueSetLike = Any
@@ -41,7 +41,7 @@ def value_set(source: ValueSetLike, *, id: str | None = None, instrument: str | 
     """
     stated = instruments.instrument(instrument) if instrument is not None else None
     if id is not None and (not isinstance(id, str) or not id.strip()):
-        raise UsageError(f"{option('id')} must be some text, not {id!r}.")
+        raise UsageError(f"{option('id')} must be some text, not {spelled(id)}.")
     if isinstance(source, ValueSet):
         found = source
     elif isinstance(source, str | os.PathLike):
@@ -51,7 +51,7 @@ def value_set(source: ValueSetLike, *, id: str | None = None, instrument: str | 
     elif source is None:
         raise UnknownValueSetError(f"Name a value set: there is no default. {_how_to_list()}")
     else:
-        raise UsageError(f"A value set is an id, a path or a table of states, not {type(source).__name__}.")
+        raise UsageError(f"A value set is an id, a path or a table of states, not {described(source)}.")
     if stated and found.instrument != stated:
         raise ValueSetError(f"{quoted(found.id)} scores {found.instrument.name}, not {stated.name}.")
     return dataclasses.replace(found, id=id) if id and id != found.id else found

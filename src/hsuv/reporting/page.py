@@ -12,7 +12,7 @@ import hsuv
 from hsuv.analysis.pairs import Extras
 from hsuv.analysis.rows import Pairing, Study, as_list
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import UsageError, listed, option, optional, quoted
+from hsuv.errors import UsageError, listed, option, optional, quoted, spelled
 from hsuv.mapping import resolve
 from hsuv.mapping.resolve import ValueSetLike
 from hsuv.reporting import cohort as cohorts
@@ -64,7 +64,7 @@ def report(
             f"The value sets {listed(each.id for each in sets)} score different instruments. A crosswalk id may serve."
         )
     if not isinstance(threshold, int) or threshold < 1:
-        raise UsageError(f"{option('threshold')} must be a whole number from 1, not {threshold!r}.")
+        raise UsageError(f"{option('threshold')} must be a whole number from 1, not {spelled(threshold)}.")
     if (age is None) != (sex is None) or (provider is None and (predicted or covariates or provider_only)):
         raise UsageError(
             f"{option('age')} goes with {option('sex')}, and the options for providers with {option('provider')}."

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 
-from hsuv.errors import ColumnError, UsageError, option, quoted, require_columns
+from hsuv.errors import ColumnError, UsageError, option, quoted, require_columns, spelled
 
 Code = int | float | str
 Codes = Code | Iterable[Code] | None
@@ -68,7 +68,7 @@ class Coding:
     @classmethod
     def _of_codes(cls, missing: Missing, first_level: int, labels: Labels) -> Coding:
         if first_level not in (0, 1):
-            raise UsageError(f"{option('first_level')} must be 0 or 1, not {first_level!r}.")
+            raise UsageError(f"{option('first_level')} must be 0 or 1, not {spelled(first_level)}.")
         if labels is not None and not isinstance(labels, Mapping):
             raise UsageError(f"{option('labels')} gives each label its level: {option('labels', {'none': 1})}.")
         codes = declared_codes(missing)
@@ -81,7 +81,7 @@ class Coding:
             level, number = _whole(value), _whole(label)
             if level is None or not 1 <= level <= 6:
                 raise UsageError(
-                    f"{option('labels')} gives {quoted(label)} the level {value!r}. "
+                    f"{option('labels')} gives {quoted(label)} the level {spelled(value)}. "
                     "Levels are whole numbers from 1, which is no problem."
                 )
             known = texts.setdefault(normal(label), level) if number is None else numbers.setdefault(number, level)
@@ -144,5 +144,5 @@ def declared_codes(codes: Missing) -> list[Code]:
     found = [code.isoformat()[:10] if isinstance(code, datetime.date) else code for code in found]
     for code in found:
         if code is not None and (isinstance(code, bool) or not isinstance(code, str | Real)):
-            raise UsageError(f"{option('missing')} takes numbers or texts, not {code!r}.")
+            raise UsageError(f"{option('missing')} takes numbers or texts, not {spelled(code)}.")
     return [code for code in found if code is not None]

@@ -8,6 +8,7 @@ needs a closer look, and clean data never pay for that look.
 from __future__ import annotations
 
 import operator
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -15,8 +16,9 @@ from functools import reduce
 import polars as pl
 
 from hsuv.catalogue.instruments import Instrument
-from hsuv.errors import ColumnError, quoted
+from hsuv.errors import ColumnError, quoted, type_name
 from hsuv.responses.coding import BLANKS, CODE_PATTERN, SPACES, Coding, profile_pattern
+from hsuv.responses.coding import normal as normal_text
 
 _NO_FRACTION = 2.0**52  # A double this large has no bits left for a fraction.
 UNREADABLE = -2_000_000_000
@@ -30,7 +32,7 @@ def column(name: str) -> pl.Expr:
 
 def require_readable(name: str, dtype: pl.DataType) -> None:
     if dtype.is_nested() or dtype in (pl.Object, pl.Binary, pl.Duration):
-        raise ColumnError(f"Column {quoted(name)} has the type {dtype}. Convert it to numbers or text.")
+        raise ColumnError(f"Column {quoted(name)} has the type {type_name(dtype)}. Convert it to numbers or text.")
 
 
 def is_number(dtype: pl.DataType) -> bool:
@@ -169,3 +171,15 @@ def position(row: Sequence[Cell], instrument: Instrument) -> pl.Expr:
 def level(cell: Cell) -> pl.Expr:
     """The level, or null."""
     return pl.when(cell.valid).then(cell.number.cast(pl.Int8, wrap_numerical=True) - cell.shift)
+
+
+def levels_of(values: pl.Series, count: int, coding: Coding) -> pl.Series:
+    """The level that each of some values stands for, on a dimension with `count` levels, or null."""
+    kind = values.dtype if is_number(values.dtype) else pl.Int32()
+    cell = level_cell(numbers(pl.col("cells"), values.dtype, coding), kind, count, coding)
+    return values.to_frame("cells").select(level(cell)).to_series()
+
+
+def may_be_level(text: str, coding: Coding) -> bool:
+    """Whether a text names a level, by its number or as one of the user's labels."""
+    return normal_text(text) in coding.text_labels or re.match(CODE_PATTERN, text.strip(SPACES)) is not None

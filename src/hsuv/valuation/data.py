@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from hsuv import frames
 from hsuv.analysis.rows import located, number
 from hsuv.catalogue.instruments import Instrument
-from hsuv.errors import DataError, UsageError, counted, listed, option, phrase, quoted, require_columns, warn
+from hsuv.errors import DataError, UsageError, counted, listed, option, phrase, quoted, require_columns, spelled, warn
 from hsuv.files.reader import read
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding
@@ -50,7 +50,7 @@ def advance(done: int, total: int) -> None:
 
 def whole(name: str, value: object, least: int = 0) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise UsageError(f"{option(name)} must be a whole number from {least}, not {value!r}.")
+        raise UsageError(f"{option(name)} must be a whole number from {least}, not {spelled(value)}.")
     return int(value)
 
 

@@ -16,7 +16,7 @@ from scipy import optimize
 
 from hsuv import frames
 from hsuv.catalogue.instruments import instrument
-from hsuv.errors import DataError, UsageError, listed, option, require_columns, warn
+from hsuv.errors import DataError, UsageError, listed, option, require_columns, spelled, warn
 from hsuv.valuation.data import Names, Table, loaded
 
 HUI3 = instrument("hui3")
@@ -224,7 +224,8 @@ def rescale_to_dead(constant: float, dead: float) -> Scaling:
     """The formula on the scale where dead is 0. `dead` is its utility on the scale where the worst state is 0."""
     if not (dead < 1 and constant):
         raise DataError(
-            f"Dead must be worse than perfect health, and c cannot be 0: they are {dead!r} and {constant!r}."
+            f"Dead must be worse than perfect health, and c cannot be 0: "
+            f"they are {spelled(dead)} and {spelled(constant)}."
         )
     scale = -1 / (constant * (1 - dead))
     return Scaling(scale, 1 - scale)
