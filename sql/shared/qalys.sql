@@ -2,12 +2,13 @@
 hsuv_people AS MATERIALIZED (
     -- A placeholder is no time of death. `zero` is the time from which the planned ones count.
     SELECT *, coalesce(h_origin + o_horizon, h_zero + h_final) AS h_end FROM (
-        SELECT h_id, h_entry, h_placeholder, h_final, CASE WHEN NOT h_placeholder THEN h_died END AS h_death, o_horizon,
+        SELECT h_id, h_entry, h_span, h_has_code, h_placeholder, h_final, CASE WHEN NOT h_placeholder THEN h_died END AS h_death, o_horizon,
             CASE WHEN o_start IS NOT NULL THEN h_start WHEN NOT h_is_dates THEN coalesce(h_first, h_entry) ELSE h_entry END AS h_origin,
             CASE WHEN o_events IS NOT NULL THEN 0 WHEN o_start IS NOT NULL THEN h_start
                 WHEN h_first IS NULL THEN h_entry WHEN h_is_dates THEN h_entry - h_first ELSE 0 END AS h_zero
         FROM (
-            SELECT h_id, min(h_t) AS h_entry, min(h_d) AS h_died, min(h_s) AS h_start,
+            SELECT h_id, min(h_t) AS h_entry, min(h_d) AS h_died, min(h_s) AS h_start, max(h_t) - min(h_t) AS h_span,
+                bool_or(round(abs(h_t / h_per_t)) IN (99, 999, 9999) AND NOT h_is_dates) AS h_has_code,
                 coalesce(min(h_d) - min(h_t) > {{ longest_life }} OR (bool_or(h_is_dates) AND min(h_d) > 2099 - 1970 - 0.01), false) AS h_placeholder,
                 CASE
                     WHEN h_id IS NULL THEN NULL
@@ -139,11 +140,24 @@ hsuv_people AS MATERIALIZED (
             CASE WHEN h_undead THEN 'a utility after death' END,
             CASE WHEN h_placeholder THEN 'the time of death is a code or a placeholder' END,
             CASE WHEN h_skips THEN 'no row at a time when most people have one: give the schedule in visits' END,
-            CASE WHEN h_assumed AND h_years > 2 THEN 'times were taken as years: give their unit' END,
+            CASE WHEN h_assumed AND (h_years > 2 OR (h_years >= 1 AND hsuv_part(hsuv_name_words(o_time), ' ({{ counting_pattern }})', 1) IS NOT NULL))
+                THEN 'times were taken as years: give their unit' END,
+            CASE WHEN h_span > 10 AND (h_span > 10 * h_usual_span OR h_has_code) THEN 'one time lies far from the others: it may be a code' END,
+            CASE WHEN h_unit <> 'years' AND NOT h_is_dates AND greatest(o_horizon, o_max_gap) >= greatest(2 * h_longest, 3)
+                THEN 'horizon and max_gap were taken as years' END,
+            CASE WHEN o_events IS NULL AND h_longest > 0 AND h_longest NOT BETWEEN h_final / 3.5 AND h_final * 3.5
+                AND NOT EXISTS (SELECT 1 FROM hsuv_seen WHERE h_target > 0) THEN 'the schedule does not fit the visits: check its unit' END,
+            CASE WHEN h_deaths > 1 AND h_soonest > 5 * h_longest AND h_death IS NOT NULL AND NOT h_is_dates AND hsuv_unit_named(o_death) IS NULL
+                THEN 'every death lies long after all the visits: check its unit' END,
             CASE WHEN h_like_a_flag AND h_death IS NOT NULL THEN 'every death is at time 1, as a flag would be' END
         ), '') AS h_note
     FROM hsuv_people AS p LEFT JOIN hsuv_sums AS s ON s.h_id = p.h_id CROSS JOIN hsuv_clock
-        CROSS JOIN (SELECT o_start, o_events FROM hsuv_options) AS given
+        CROSS JOIN (SELECT o_time, o_death, o_start, o_events, o_max_gap FROM hsuv_options) AS given
+        CROSS JOIN (
+            SELECT max(h_span) AS h_longest, percentile_disc(0.5) WITHIN GROUP (ORDER BY nullif(h_span, 0)) AS h_usual_span,
+                count(h_death) AS h_deaths, min(h_death - h_entry) AS h_soonest
+            FROM hsuv_people
+        ) AS everyone
         CROSS JOIN (SELECT bool_and(h_d = 1) AND count(DISTINCT h_id) > 1 AS h_like_a_flag FROM hsuv_cells WHERE h_d IS NOT NULL) AS flags
 )
 SELECT {{ id }},

@@ -14,7 +14,7 @@ CASE unit WHEN 'years' THEN 365.25 WHEN 'months' THEN 30.4375 WHEN 'weeks' THEN 
 
 -- The unit that a column's name states, if it states just one.
 {% call function("hsuv_name_words", ["name text"], "text") %}
-' ' || regexp_replace(lower(regexp_replace(name, '([a-z])([A-Z])', '\1 \2', 'g')), '[^a-z]+', ' ', 'g') || ' '
+' ' || regexp_replace(regexp_replace(lower(regexp_replace(name, '([a-z])([A-Z])', '\1 \2', 'g')), '{{ period_pattern }}', ' ', 'g'), '[^a-z]+', ' ', 'g') || ' '
 {% endcall %}
 
 {% call function("hsuv_unit_named", ["name text"], "text") %}

@@ -22,7 +22,8 @@ hsuv_options AS MATERIALIZED (
         FROM hsuv_written, hsuv_options OFFSET 0
     ) AS tidied
 ), hsuv_times AS MATERIALIZED (
-    SELECT o_time AS h_name, h_written AS h_text, h_t AS h_number FROM hsuv_cells, hsuv_options
+    -- A leading zero, as in 030221, shows that the digits are no number.
+    SELECT o_time AS h_name, h_written AS h_text, CASE WHEN h_written NOT LIKE '0_____' OR h_t < 10100 THEN h_t END AS h_number FROM hsuv_cells, hsuv_options
     WHERE o_events IS NULL AND h_written IS NOT NULL
     UNION ALL SELECT o_death, h_death, h_d FROM hsuv_cells, hsuv_options WHERE h_death IS NOT NULL
     UNION ALL SELECT o_start, h_start, h_s FROM hsuv_cells, hsuv_options WHERE h_start IS NOT NULL
@@ -68,14 +69,14 @@ hsuv_options AS MATERIALIZED (
     ) GROUP BY h_text
 ), hsuv_clock AS MATERIALIZED (
     SELECT h_is_dates, h_is_excel, h_unit, o_unit IS NULL AND h_named IS NULL AND NOT h_is_dates AS h_assumed,
-        hsuv_years_in(h_unit) AS h_per_t, hsuv_years_in(coalesce(o_unit, hsuv_unit_named(o_death), h_unit)) AS h_per_d,
-        hsuv_years_in(coalesce(o_unit, hsuv_unit_named(o_start), h_unit)) AS h_per_s
+        hsuv_years_in(h_unit) AS h_per_t, hsuv_years_in(coalesce(h_given, hsuv_unit_named(o_death), h_unit)) AS h_per_d,
+        hsuv_years_in(coalesce(h_given, hsuv_unit_named(o_start), h_unit)) AS h_per_s
     FROM (
-        SELECT *, h_dated > 0 OR h_is_excel AS h_is_dates,
+        SELECT *, h_dated > 0 OR h_is_excel AS h_is_dates, CASE WHEN o_events IS NULL THEN o_unit END AS h_given,
             coalesce(o_unit, h_named, hsuv_unit_named(o_death), hsuv_unit_named(o_start), 'years') AS h_unit
         FROM (
             SELECT *, CASE WHEN o_events IS NULL THEN hsuv_unit_named(o_time) END AS h_named,
-                coalesce(o_format = 'excel' OR (o_unit IS NULL AND h_serial), false) AS h_is_excel
+                coalesce(o_format = 'excel' OR (o_unit IS NULL AND o_format IS NULL AND h_serial), false) AS h_is_excel
             FROM hsuv_options, (
                 SELECT count(*) FILTER (WHERE h_number IS NULL OR h_number >= 100000) AS h_dated, count(*) AS h_all,
                     min(abs(h_number)) AS h_least,

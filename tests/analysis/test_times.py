@@ -42,6 +42,28 @@ def test_each_column_has_the_unit_of_its_own_name(engine):
 
 
 @each_language
+def test_the_unit_of_deaths(engine):
+    wide, options = {"id": [1], "u0": 0.8, "u6": 0.8, "death_day": 273.9375}, {"unit": "months", "horizon": 1}
+    assert area(engine, wide, visits={"u0": 0, "u6": 6}, death="death_day", **options)["qalys"].item() == pytest.approx(
+        0.5
+    )
+    assert area(engine, timed("month", [0, 6], os_5yr=9), time="month", death="os_5yr")[
+        "qalys"
+    ].item() == pytest.approx(0.5)
+    unnamed = timed("month", [0, 6] * 2, os=[200, 200, 290, 290]) | {"id": [1, 1, 2, 2]}
+    asked(
+        engine, "long after all the visits", unnamed, time="month", death="os", horizon=1, missing_visit="carry_forward"
+    )
+
+
+def test_a_small_code_for_all_columns_may_be_a_time_of_death():
+    data, options = pl.DataFrame(timed("month", [0, 6], died=9)), {"time": "month", "death": "died"}
+    with pytest.warns(hsuv.HsuvWarning, match=r'missing=\{"\*": \[9\], "died": \[\]\}'):
+        hsuv.qalys(data, missing=9, **options)
+    assert hsuv.qalys(data, missing={"*": [9], "died": []}, **options)["qalys"].item() == pytest.approx(0.5)
+
+
+@each_language
 def test_a_unit_that_nothing_proves_is_asked_for(engine):
     assert asked(engine, "taken as years", timed("t", [0, 6, 12], RISING), time="t")["qalys"].item() == pytest.approx(
         8.4
@@ -100,6 +122,7 @@ def test_dates_as_people_write_them(engine, dates, options):
         (["15/01/23", "10/07/23"], "which part"),
         (["13/02/2021", "02/14/2021"], "one form"),
         (["2021-01-01", "31/02/2021"], "31/02/2021"),
+        (["030221", "030821"], "030221"),
         (["2021-01-01", "2021-06"], "2021-06"),
         ([20210101, 99999999], "99999999"),
     ],
@@ -109,11 +132,30 @@ def test_dates_that_prove_nothing_are_refused(engine, dates, question):
         area(engine, timed("date", dates), time="date")
 
 
+@each_language
+def test_options_in_the_wrong_unit_are_asked_about(engine):
+    dated, months = timed("date", ["2021-01-15", "2021-07-15", "2022-01-15"]), timed("month", [0, 6, 12])
+    asked(engine, "the schedule", dated, time="date", visits=[0, 6, 12], missing_visit="carry_forward")
+    asked(engine, "the schedule", months, time="month", visits=[0, 0.5, 1], missing_visit="interpolate")
+    for span in ({"horizon": 12}, {"max_gap": 6}):
+        asked(engine, "taken as", months, time="month", missing_visit="carry_forward", **span)
+
+
+@each_language
+def test_a_time_far_from_the_others_is_asked_about(engine):
+    asked(engine, "far from", timed("month", [0, 6, 999]), time="month")
+    dates = ["2020-01-01", "2021-01-01"] * 2 + ["1970-01-01", "2021-01-01"]
+    asked(engine, "a code", timed("date", dates) | {"id": [1, 1, 2, 2, 3, 3]}, time="date")
+    asked(engine, "taken as years", timed("visit", [0, 1, 2]), time="visit")
+
+
 def test_patterns_months_and_durations():
     def years(times, **options):
         return hsuv.qalys(pl.DataFrame(timed("t", times)), time="t", **options)["years"].item()
 
     assert years([3022021, 5052021], date_format="%d%m%Y") == pytest.approx(91 / 365.25)
+    assert years([30221, 50521], date_format="dmy") == years(["02032021", "05052021"], date_format="mdy")
+    assert years([202052, 202102], unit="weeks") == pytest.approx(21 / 365.25)
     assert years([202012, 202101]) == years(["Dec 2020", "2021-01"]) == pytest.approx(31 / 365.25)
     assert years([datetime.timedelta(0), datetime.timedelta(weeks=13)]) == pytest.approx(91 / 365.25)
     with pytest.raises(hsuv.DataError, match="pattern"):

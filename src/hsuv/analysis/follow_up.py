@@ -63,6 +63,8 @@ def _of_length(people: pl.DataFrame) -> dict[str, bool]:
         f"time gives more QALYs. In {_step()}, give one {option('horizon')} and a rule in {option('missing_visit')}, "
         f"and a {option('window')} if visits came a little off their time."
     )
+    if "baseline_time" in people.columns and not people["baseline_time"].count():
+        message += f" If some have no baseline visit, also name each person's time 0 with {option('start')}."
     return {message: others.select((excess > _CLOSE * usual).any()).item()}
 
 

@@ -13,7 +13,17 @@ from hsuv.responses import codes, decode
 from hsuv.responses.names import fold
 
 _USUAL_IDS = ("id", "patient", "patientid", "person", "personid", "subject", "subjectid", "usubjid", "recordid")
-IDS = (*_USUAL_IDS, "respondent", "respondentid", "participant", "participantid", "subjid", "patid", "pid")
+IDS: tuple[str, ...] = (
+    *_USUAL_IDS,
+    "respondent",
+    "respondentid",
+    "participant",
+    "participantid",
+    "subjid",
+    "patid",
+    "pid",
+)
+IDS += ("ptid", "pidp", "mrn", "nhsnumber", "nhsno", "studyno", "studynumber", "caseid", "patientno")
 _USUAL_TIMES = ("time", "visit", "timepoint")
 TIMES = (*_USUAL_TIMES, "redcapeventname")
 IMPUTATIONS = ("imp", "imputation", "imputationnumber", "mim", "impno")
@@ -77,10 +87,18 @@ def person(ids: Sequence[str], schema: pl.Schema) -> pl.Expr:
     return pl.when(cells != "").then(cells) if schema[ids[0]] == pl.String else cells
 
 
+def _is_rising(rows: pl.LazyFrame, name: str) -> bool:
+    dtype, cells = rows.collect_schema()[name], decode.column(name)
+    if not (dtype.is_numeric() or dtype == pl.String):
+        return False
+    return bool(rows.select((cells > cells.shift()).fill_null(False).sum() == pl.len() - 1).collect().item())
+
+
 def _rows_and_people(rows: pl.LazyFrame, keys: Sequence[str]) -> tuple[int, int]:
-    key = pl.struct(map(decode.column, dict.fromkeys(keys))).hash()
-    total, about = rows.select(pl.len(), key.approx_n_unique().alias("people")).collect().row(0)
-    if total > _COUNTED_EXACTLY and about > 0.97 * total:
+    first, *others = map(decode.column, dict.fromkeys(keys))
+    key = pl.struct(first, *others).hash() if others else first
+    total = rows.select(pl.len()).collect().item()
+    if total > _COUNTED_EXACTLY and rows.select(key.hash().approx_n_unique()).collect().item() > 0.97 * total:
         return total, total
     return total, rows.select(key.n_unique()).collect().item()
 
@@ -110,7 +128,7 @@ def _repeats(study: Study, ids: list[str], inputs: Sequence[str], within: Sequen
         return rows.filter(answered(inputs, schema, study) & weighed)
 
     # The ids alone are quick to read, and usually settle it.
-    if len(set(_rows_and_people(scan(), keys))) == 1:
+    if _is_rising(study.scan(ids[:1]), ids[0]) or len(set(_rows_and_people(scan(), ids))) == 1:
         return None
     total, people = _rows_and_people(counting(), keys)
     if total == people:

@@ -9,7 +9,7 @@ from typing import Any, Unpack
 
 import polars as pl
 
-from hsuv.analysis import pairs, regression
+from hsuv.analysis import pairs, people, regression
 from hsuv.analysis.pairs import Extras, Pairs
 from hsuv.analysis.rows import Pairing, Study, as_list, number
 from hsuv.errors import UsageError, option
@@ -56,13 +56,16 @@ def provider_gain(
     people with no provider have a last row.
     """
     study = Study.of(data, options, Pairing)
-    if study.weights or (predicted is not None and covariates is not None):
-        raise UsageError(f"Providers take {option('predicted')} or {option('covariates')}, not both, and no weights.")
+    if study.weights:
+        raise UsageError(f"Providers are compared without weights. Leave out {option('weights')}.")
+    if predicted is not None and covariates is not None:
+        raise UsageError(f"Providers take {option('predicted')} or {option('covariates')}, not both.")
     names = {f"c{n}": name for n, name in enumerate(as_list(covariates))}
     measures = names | ({"p": predicted} if predicted else {})
     extras = Extras({"provider": study.default(provider, "provider"), **measures}, list(measures.values()))
     paired = pairs.of_utilities(study, value_set, column, extras)
     study.warn_of_codes(names.values())
+    paired = replace(paired, rows=paired.rows.with_columns(people.person(["provider"], paired.rows.collect_schema())))
     reasons = {"no provider": pl.col("provider").is_null()}
     if predicted:
         rows = paired.rows.with_columns(p=number("p", paired.rows.collect_schema()))

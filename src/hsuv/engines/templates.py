@@ -21,6 +21,8 @@ def _environment() -> jinja2.Environment:
     environment.globals.update(
         blanks=", ".join(f"'{blank}'" for blank in BLANKS),
         unit_patterns=times.UNIT_PATTERNS,
+        period_pattern=times.PERIOD_PATTERN,
+        counting_pattern=times.COUNTING_PATTERN,
         months=dates.MONTHS,
         time_of_day=dates.TIME_OF_DAY,
         excel_1970=times.EXCEL_1970,

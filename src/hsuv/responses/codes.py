@@ -12,7 +12,14 @@ from hsuv.responses import decode
 from hsuv.responses.coding import Coding
 
 _NINES = [int("9" * length + last) for length in range(1, 8) for last in "789"]
-USUAL = [float(sign * code) for code in (9, *_NINES, 88, 888, 8888, 77, 777, 7777) for sign in (1, -1)] + [-7.0, -8.0]
+USUAL = [float(sign * code) for code in (9, *_NINES, 88, 888, 8888, 77, 777, 7777) for sign in (1, -1)] + [
+    -1.0,
+    -7.0,
+    -8.0,
+]
+
+
+_HIGHEST_SCORE = 1  # Among utilities, or beside +1, -1 is a value.
 
 
 def plain(number: float) -> int | str:
@@ -76,7 +83,9 @@ def undeclared(rows: pl.LazyFrame, name: str) -> list[int | str]:
     return [
         plain(code)
         for code in found
-        if code < 0 <= low or code < low - max(high - low, abs(low)) or code > high + max(high - low, abs(high))
+        if (code < 0 <= low and (code != -1 or high > _HIGHEST_SCORE))
+        or code < min(-1, low - max(high - low, abs(low)))
+        or code > high + max(high - low, abs(high))
     ]
 
 

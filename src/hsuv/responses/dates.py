@@ -79,6 +79,16 @@ def _time_of_day(parts: pl.Expr) -> pl.Expr:
     return pl.when(hour <= 24).then(((hour * 60 + minute - zone) * 60 + second) / _SECONDS_A_DAY)
 
 
+def pattern_for(texts: pl.Series, date_format: str | None) -> str | None:
+    """The user's pattern; or for dates of digits alone, such as 030221, the one that their order gives."""
+    if date_format not in ORDERS:
+        return date_format if "%" in (date_format or "") else None
+    for digits, year in (("{5,6}", "%y"), ("{7,8}", "%Y")):
+        if texts.str.contains(rf"^\s*[0-9]{digits}\s*$").all():
+            return "".join({"d": "%d", "m": "%m", "y": year}[part] for part in date_format)
+    return None
+
+
 def readings(texts: pl.Series, pattern: str | None = None) -> pl.DataFrame:
     """Each text as days since 1970, or null, under each order of day, month and year.
 

@@ -12,7 +12,7 @@ from typing import Literal
 import polars as pl
 
 from hsuv.catalogue.tables import decimal_numbers
-from hsuv.errors import ColumnError, DataError, UsageError, listed, option, quoted, warn
+from hsuv.errors import ColumnError, DataError, UsageError, listed, option, quoted, spelled, warn
 from hsuv.responses import dates, decode
 from hsuv.responses.coding import Coding
 
@@ -26,18 +26,23 @@ _UNIT_WORDS = {
     "days": "d dy day days ady qsdy visitdy tag tage jour jours",
 }
 UNITS_BY_WORD = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
-_OTHER_MEANINGS = ("y", "m", "mo", "mon", "w", "d", "tag")
+_OTHER_MEANINGS = ("y", "m", "mon", "w", "d", "tag")
 # The words that state a unit within a column's name, also where they are glued to another.
 UNIT_PATTERNS = {
     unit: "|".join(word for word in words.split() if word not in _OTHER_MEANINGS)
     + f"|(?:study|visit|time|follow|followup|fu|surv|death){unit}?|{unit}[a-z]+"
     for unit, words in _UNIT_WORDS.items()
 }
+# A period, as in os_5yr or death_day90, is no unit.
+PERIOD_PATTERN = "(?:^|[^a-z0-9])[0-9]+[ _-]?[a-z]+|(?:day|week|month|year)s?[ _-]?[0-9]+(?:$|[^a-z0-9])"
+COUNTING_PATTERN = "visit|wave|round|period|cycle|timepoint|quarter|hour"
 _MS_A_DAY = 86_400_000
 EXCEL_1970 = 25_569
 EXCEL_2100 = 73_051
 _LAST_CALENDAR_YEAR = 3000
-_YYYYMM = (190_001, 210_012)
+WEEKS_OF_YEARS = "years and weeks"
+_SHORTEST_DATE = 10_100  # 010100
+_YYYYMM = (190_001, 210_053)
 _YYYYMMDD = (19_000_101, 21_001_231)
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -55,7 +60,7 @@ def duration(name: str, value: object, unit: str = "years") -> float:
         number, unit = float(match[1]), UNITS_BY_WORD.get(match[2], "") if match[2] else unit
     if isinstance(number, bool) or not isinstance(number, Real) or not math.isfinite(number) or not unit:
         raise UsageError(
-            f'{option(name)} takes a number of {unit or "years"}, or a text such as "14 days", not {value!r}.'
+            f'{option(name)} takes a number of {unit or "years"}, or a text such as "14 days", not {spelled(value)}.'
         )
     return in_years(float(number), unit)
 
@@ -67,16 +72,17 @@ def _words(name: str) -> list[str]:
 def unit_named(name: str) -> str | None:
     """The unit that a column's name states.
 
-    >>> [unit_named(name) for name in ("Months", "studyDay", "fu_wks", "time", "weekday", "year_month")]
+    >>> [unit_named(name) for name in ("Months", "studyDay", "fu_wks", "time", "weekday", "os_5yr")]
     ['months', 'days', 'weeks', None, None, None]
     """
-    units = [unit for unit, pattern in UNIT_PATTERNS.items() if any(re.fullmatch(pattern, w) for w in _words(name))]
+    words = _words(re.sub(PERIOD_PATTERN, " ", name, flags=re.I))
+    units = [unit for unit, pattern in UNIT_PATTERNS.items() if any(re.fullmatch(pattern, word) for word in words)]
     return units[0] if len(units) == 1 else None
 
 
 def numbers_visits(name: str) -> bool:
-    """Whether a column's name suggests that it counts visits, and holds no time."""
-    return any(word.startswith(("visit", "wave", "round", "period", "cycle", "timepoint")) for word in _words(name))
+    """Whether a column's name suggests that it counts visits, or some other unit."""
+    return any(re.match(COUNTING_PATTERN, word) for word in _words(name))
 
 
 def as_text(name: str, dtype: pl.DataType) -> pl.Expr:
@@ -138,7 +144,7 @@ class UnreadableTimeError(DataError):
     """A column holds words where times are needed."""
 
 
-def column(cells: pl.Series, date_format: str | None, coding: Coding) -> Column:
+def column(cells: pl.Series, date_format: str | None, coding: Coding, unit: str | None = None) -> Column:
     """What kind of times a column holds. Every cell must be readable or blank."""
     name, dtype, cells = cells.name, cells.dtype, cells.alias("cells")
     if dtype in (pl.Date, pl.Datetime):
@@ -147,21 +153,21 @@ def column(cells: pl.Series, date_format: str | None, coding: Coding) -> Column:
         return _unless_empty(Column(name, "durations", cells.dt.total_milliseconds() / _MS_A_DAY))
     decode.require_readable(name, dtype)
     if dtype.is_numeric():
-        return _of_numbers(name, cells.cast(pl.Float64).fill_nan(None), date_format, coding)
+        return _of_numbers(name, cells.cast(pl.Float64).fill_nan(None), date_format, coding, unit)
     text = cells.cast(pl.String)
     distinct = text.unique().to_frame().filter(~decode.is_blank(pl.col("cells"))).sort("cells")
     numbers = distinct.select(decimal_numbers(pl.col("cells"), pl.String())).to_series()
-    if numbers.has_nulls():
+    if numbers.has_nulls() or distinct["cells"].str.contains(r"^\s*0[0-9]{5}(?:[0-9]{2})?\s*$").any():
         return _of_texts(name, text, distinct.to_series(), date_format, coding)
     values = text.replace_strict(distinct.to_series(), numbers, default=None, return_dtype=pl.Float64)
-    return _of_numbers(name, values, date_format, coding)
+    return _of_numbers(name, values, date_format, coding, unit)
 
 
 def _unless_empty(found: Column) -> Column:
     return found if found.values.count() else replace(found, kind="empty")
 
 
-def _of_numbers(name: str, values: pl.Series, date_format: str | None, coding: Coding) -> Column:
+def _of_numbers(name: str, values: pl.Series, date_format: str | None, coding: Coding, unit: str | None) -> Column:
     if not values.count():
         return Column(name, "empty", values)
     if values.is_infinite().any():
@@ -169,7 +175,11 @@ def _of_numbers(name: str, values: pl.Series, date_format: str | None, coding: C
     if date_format == dates.EXCEL:
         return _of_excel(Column(name, "numbers", values))
     may_be_dates = values.ge(_YYYYMM[0]).any() and (values.is_between(*_YYYYMM) | values.is_between(*_YYYYMMDD)).any()
-    if may_be_dates or "%" in (date_format or ""):
+    if may_be_dates and (unit or unit_named(name)) == "weeks" and values.is_between(*_YYYYMM).all():
+        mondays = (values.cast(pl.Int64).cast(pl.String) + "1").str.to_date("%G%V%u", strict=False)
+        if mondays.count() == values.count():
+            return Column(name, "dates", mondays.cast(pl.Float64), form=WEEKS_OF_YEARS)
+    if may_be_dates or "%" in (date_format or "") or (date_format and values.ge(_SHORTEST_DATE).any()):
         text = values.cast(pl.String).str.strip_suffix(".0")
         return _of_texts(name, text, text.drop_nulls().unique().sort(), date_format, coding)
     return Column(name, "numbers", values)
@@ -193,7 +203,7 @@ def _with_excel_dates(columns: Mapping[str, Column]) -> dict[str, Column]:
 
 
 def _of_texts(name: str, text: pl.Series, distinct: pl.Series, date_format: str | None, coding: Coding) -> Column:
-    readings = dates.readings(distinct, date_format if "%" in (date_format or "") else None)
+    readings = dates.readings(distinct, dates.pattern_for(distinct, date_format))
     readings = readings.with_columns(text=distinct)
     unread = readings.filter(pl.coalesce(dates.ORDERS).is_null())["text"]
     if len(unread) == len(distinct) and len(words := unread.filter(unread.str.contains(r"[^0-9.,+\s-]"))):
@@ -204,7 +214,7 @@ def _of_texts(name: str, text: pl.Series, distinct: pl.Series, date_format: str 
     if len(unread):
         raise DataError(
             f"Column {quoted(name)} holds {quoted(unread[0])}. Times are all numbers, or all dates such as 2026-01-31 "
-            f"or 31 Jan 2026. Correct it, or give the dates' pattern, as in {option('date_format', '%d%m%Y')}. "
+            f"or 31 Jan 2026. Correct it, or give the dates' form, as in {option('date_format', 'dmy')}. "
             f"If it means missing, pass {coding.declaring([unread[0]], name)}."
         )
     return Column(name, "dates", text, readings)
@@ -256,7 +266,7 @@ def on_one_clock(
     columns: Mapping[str, Column], unit: str | None, date_format: str | None
 ) -> tuple[dict[str, pl.Series], Clock]:
     """Columns of times in years: all dates, or none. The first is the one that the clock is named for."""
-    columns = _settled(columns if unit else _with_excel_dates(columns), date_format)
+    columns = _settled(columns if unit or date_format else _with_excel_dates(columns), date_format)
     filled = [each for each in columns.values() if each.kind != "empty"] or [next(iter(columns.values()))]
     first = filled[0]
     if len({each.kind == "dates" for each in filled}) > 1:
@@ -297,7 +307,7 @@ def _numbers_in_years(found: Column, unit: str | None, clock: Clock) -> pl.Serie
         advice = (
             f"If they count days, as dates in Excel, SAS and Stata do, pass {option('unit', 'days')}."
             if is_serial
-            else f"If they are dates, give their pattern, such as {option('date_format', '%d%m%Y')}."
+            else f"If they are dates, give their form or pattern, such as {option('date_format', 'dmy')}."
         )
         raise DataError(
             f"Column {quoted(found.name)} holds numbers such as {typical:.0f}, which are no {own}. {advice}"

@@ -2,22 +2,44 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import polars as pl
 
 from hsuv.analysis.qalys.visits import DEATH, FIRST, TINY, T, U, Visits
+from hsuv.analysis.rows import Study
 from hsuv.errors import DataError, option, quoted, warn
-from hsuv.responses import codes, times
-from hsuv.responses.coding import Coding
+from hsuv.responses import codes, decode, times
+from hsuv.responses.coding import OTHER_COLUMNS, Coding
 
 DEAD = ((T > DEATH + TINY) | ((T > DEATH - TINY) & U.is_null())).fill_null(False)
+_SMALLEST_SURE_CODE = 77
+_LONG_AFTER = 5  # times the last visit
 _PLACEHOLDERS_FROM = 2099 - 1970 - 0.01  # in years, as dates are held
 _NOT_A_FLAG = "takes each person's time of death, on the same clock as the visits, and blank for the living"
 
 
-def column(cells: pl.Series, date_format: str | None, coding: Coding) -> times.Column:
+def with_own_codes(study: Study, name: str) -> Study:
+    """The codes for all columns apply to deaths too, but a small one may be a month or a week like any other."""
+    coding = study.coding
+    if name in coding.by_column or not coding.codes:
+        return study
+    rows = study.scan([name])
+    small = [code for code in coding.missing_codes if 0 < code < _SMALLEST_SURE_CODE]
+    is_held = (codes.is_code(decode.column(name), rows.collect_schema()[name], Coding.of(code)).any() for code in small)
+    if held := [code for code, test in zip(small, is_held, strict=True) if rows.select(test).collect().item()]:
+        warn(
+            f"In column {quoted(name)}, {', '.join(map(str, held))} was taken to mean no death. If it is a real time, "
+            f"give that column its own codes: {coding.declaring([c for c in coding.codes if c not in held], name)}."
+        )
+    own = {column: each.codes for column, each in coding.by_column.items()}
+    return replace(study, missing={OTHER_COLUMNS: coding.codes, **own, name: coding.codes})
+
+
+def column(cells: pl.Series, date_format: str | None, coding: Coding, unit: str | None) -> times.Column:
     refusal = f"Column {quoted(cells.name)} says whether a person died, and not when. {option('death')} {_NOT_A_FLAG}."
     try:
-        found = times.column(cells, date_format, coding)
+        found = times.column(cells, date_format, coding, unit)
     except times.UnreadableTimeError as error:
         raise DataError(f"{error} {option('death')} {_NOT_A_FLAG}.") from None
     values = found.values
@@ -83,9 +105,14 @@ def _ask_about_codes(found: Visits, people: pl.DataFrame) -> None:
             f"Column {quoted(name)} holds only {' and '.join(sorted(_written(died)))}, as a flag would, and this was "
             f"taken as the time of death. {option('death')} {_NOT_A_FLAG}."
         )
-    last_seen = found.rows["t"].drop_nulls().max()
+    last_seen, longest = found.rows.select(last=T.max(), longest=T.max() - T.min()).row(0)
     if len(coded := died.filter(written.is_in(codes.USUAL) & (written.abs() > 9) & (died["death"] > last_seen))):
         warn(
             f"Column {quoted(name)} holds {_written(coded)[0]}, after every visit, and this was taken as a time of "
             f"death. If it means no death, pass {_declaring(found, coded)}."
+        )
+    elif len(died) > 1 and not times.unit_named(name) and died.select((_LONG_AFTER * longest < DEATH - T).all()).item():
+        warn(
+            f"Every time in {quoted(name)} lies long after all the visits. They were read as {found.clock.unit}, as "
+            "the visits were. If they are in another unit, convert them, or put the unit in the column's name."
         )

@@ -74,7 +74,7 @@ def _of_timed_rows(study: Study, request: Request) -> Visits:
     time = _time_column(study, request)
     cells, rows, sources = _cells(study, request, [time], [study.default(request.utility, "utility")])
     try:
-        column = times.column(cells[time], request.date_format, study.coding)
+        column = times.column(cells[time], request.date_format, study.coding, request.unit)
     except times.UnreadableTimeError as error:
         raise DataError(f"{error} {_advice_on_events(cells[time], request.unit)}") from None
     years, clock = times.on_one_clock(
@@ -150,7 +150,9 @@ def _at_named_times(
     is_bare = any(not isinstance(at, str) or not at.strip()[-1:].isalpha() for at in given if at not in (0, "0"))
     clock = Clock("", unit, assumed=request.unit is None and is_bare)
     if own := _own_times(cells, request, study):
-        years, theirs = times.on_one_clock(own, request.unit, request.date_format)
+        # Here `unit` is first of all that of the planned times, so a column's name goes before it.
+        is_stated = any(times.unit_named(each.name) for each in own.values())
+        years, theirs = times.on_one_clock(own, None if is_stated else request.unit, request.date_format)
         if theirs.is_dates:
             if "start" not in years:
                 raise UsageError(
@@ -179,8 +181,9 @@ def _cells(
         ids = [] if may_number else ids
     if not ids and not may_number:
         raise UsageError(f"{option('id')} must name the column that identifies a person.")
-    measures = [*utilities, *([request.death] if request.death else [])]
-    cells = study.scan([*ids, *timed, *request.own_times.values()], measures).collect()
+    if request.death:
+        study = deaths.with_own_codes(study, request.death)
+    cells = study.scan([*ids, *timed, *request.own_times.values()], utilities).collect()
     if cells.is_empty():
         raise DataError("There are no rows.")
     own = {
@@ -198,10 +201,11 @@ def _utilities(cells: pl.DataFrame, name: str, study: Study) -> pl.Series:
     values, written = cells.select(number(name, cells.schema).alias("u")).to_series(), cells[name].alias("cell")
     if values.count() and cells.select(no_utility(pl.lit(values.drop_nulls())).any()).item():
         wrong = values.drop_nulls().to_frame().filter(no_utility(pl.col("u")))["u"].unique().sort()
+        is_few = wrong.is_in(codes.USUAL).all() or (len(wrong) <= 3 and len(wrong) < values.drop_nulls().n_unique())
         advice = f"If that means missing, pass {study.coding.declaring([*map(codes.plain, wrong)])}."
         raise DataError(
             f"Column {quoted(name)} holds {', '.join(f'{each:g}' for each in wrong.head(3))}, which is no utility. "
-            + (advice if len(wrong) <= 3 else "Name a column of utilities, which are at most 1.")
+            + (advice if is_few else "Name a column of utilities, which are at most 1, and not a VAS.")
         )
     if not written.dtype.is_numeric():
         words = written.cast(pl.String).filter(values.is_null()).to_frame().filter(~decode.is_blank(pl.col("cell")))
@@ -217,7 +221,8 @@ def _utilities(cells: pl.DataFrame, name: str, study: Study) -> pl.Series:
 def _own_times(cells: pl.DataFrame, request: Request, study: Study) -> dict[str, times.Column]:
     readers = {"death": deaths.column, "start": times.column}
     return {
-        key: readers[key](cells[name], request.date_format, study.coding) for key, name in request.own_times.items()
+        key: readers[key](cells[name], request.date_format, study.coding, request.unit)
+        for key, name in request.own_times.items()
     }
 
 
@@ -261,7 +266,7 @@ def _planned(given: Iterable[Any], unit: str) -> list[float]:
 
 def _finished(found: Visits, request: Request) -> Visits:
     """With a `start` that is one time for all."""
-    is_needed = found.planned or request.unit in (None, "years")
+    is_needed = found.planned or request.unit in (None, "years") or found.clock.form == times.WEEKS_OF_YEARS
     unused("on dates", unit=found.clock.is_dates and not is_needed)
     if request.start is None or isinstance(request.start, str):
         return found

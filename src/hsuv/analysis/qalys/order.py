@@ -13,6 +13,7 @@ from hsuv.responses import codes, times
 
 _HAS_ID = pl.col("id").is_not_null()
 _TWICE = (~FIRST & (T.shift() == T) & _HAS_ID).fill_null(False)
+_DECADE = 10  # So many years, and so many times the usual follow-up, suggest a date such as 1970-01-01.
 _USUAL_FOLLOW_UP = 2  # years. With no unit known, a longer span is more often months, weeks or days.
 
 
@@ -75,6 +76,11 @@ def _advice_on_repeats(found: Visits) -> str:
     return f"If the rows are imputations, {stacked}; if episodes, add their column to {option('id')}"
 
 
+def _usual_span(rows: pl.DataFrame) -> float:
+    spans = rows.group_by(PERSON).agg(span=T.max() - T.min()).filter(pl.col("span") > 0)
+    return float(spans["span"].quantile(0.5, "lower") or 0)
+
+
 def _require_belief(found: Visits) -> None:
     """Refuse times that span more than a life, and ask about a unit that nothing proves."""
     clock, rows = found.clock, found.rows
@@ -103,6 +109,11 @@ def _require_belief(found: Visits) -> None:
         warn(
             f"Column {quoted(clock.name)} holds {', '.join(map(str, suspects))}, far from its other times, and this "
             f"was taken as a real time. If it means missing, pass {declare}."
+        )
+    elif longest > _DECADE and longest > _DECADE * (usual := _usual_span(rows)) > 0:
+        warn(
+            f"The times {where} span {longest:.3g} years for {found.who(rows.filter(spans == longest))}, and "
+            f"{usual:.3g} for most people. If one of them is a placeholder or a code, pass {declare}."
         )
     if clock.assumed and (longest > _USUAL_FOLLOW_UP or (longest >= 1 and times.numbers_visits(clock.name))):
         events = "" if found.by_name else f" If they number the visits, give each its time with {option('visits')}."

@@ -7,8 +7,9 @@ import itertools
 import polars as pl
 
 from hsuv.analysis.qalys.visits import DEATH, FIRST, ORIGIN, PERSON, TINY, Rules, T, U, Visits, slack
-from hsuv.errors import UsageError, option
+from hsuv.errors import UsageError, option, warn
 
+_MISFIT = 3.5  # Weeks and months, the closest units, differ by more than this.
 _ZERO = pl.col("zero")
 
 
@@ -54,9 +55,21 @@ def at_planned_times(found: Visits, rules: Rules) -> Visits:
     rows = rows.with_columns(taken=pl.col("rank").eq_missing(1))
     rows = rows.with_columns(t=pl.when("taken").then(due).otherwise(T), unseen=False)
     if found.planned:
+        _ask_about_the_unit(found)
         rows = pl.concat([rows, _unseen(rows, targets)])
     rows = rows.drop("rank", "slot", "due", "distance", "taken").sort("person", "t", "unseen", nulls_last=True)
     return found.holding(rows.with_columns(first=PERSON.ne_missing(PERSON.shift())))
+
+
+def _ask_about_the_unit(found: Visits) -> None:
+    """A schedule far longer or shorter than anyone's follow-up is likely to be in another unit."""
+    longest, last, unit = found.rows.select((T - _ZERO).max()).item() or 0, found.planned[-1], found.clock.unit
+    is_seen = found.rows.select(((T - _ZERO - last).abs() < last / 10).any()).item()
+    if longest > 0 and not found.by_name and not is_seen and not last / _MISFIT < longest < last * _MISFIT:
+        warn(
+            f"{option('visits')} was read in {unit}, so the schedule ends at {last:.3g} years, but the visits run to "
+            f"{longest:.3g}. If it is in another unit, say so, as in {option('visits', [0, '6 months', '12 months'])}."
+        )
 
 
 def _unseen(rows: pl.DataFrame, targets: list[float]) -> pl.DataFrame:

@@ -23,6 +23,7 @@ def by_person(found: Visits, stretches: pl.LazyFrame, rules: Rules) -> pl.DataFr
     if found.has("end"):
         people = _with_slivers_filled(people, rules)
     people = _explained(found, people)
+    _ask_about_spans(found, rules)
     _ask_for_a_rule(found, people, rules)
     _ask_for_the_schedule(found, people, rules, common)
     return _result(found, people)
@@ -115,15 +116,20 @@ def _result(found: Visits, people: pl.DataFrame) -> pl.DataFrame:
     return renamed(result, names)
 
 
-def _ask_for_a_rule(found: Visits, people: pl.DataFrame, rules: Rules) -> None:
-    clock = found.clock
-    if rules.horizon and clock.unit != "years" and not clock.is_dates:
-        longest = found.rows.select((T - ORIGIN).max()).item() or 0
-        if 2 * longest <= rules.horizon and times.in_years(rules.horizon, clock.unit) <= 1.05 * longest:
+def _ask_about_spans(found: Visits, rules: Rules) -> None:
+    """`horizon` and `max_gap` are in years, whatever the unit of the data."""
+    spans = {name: years for name, years in (("horizon", rules.horizon), ("max_gap", rules.max_gap)) if years}
+    unit = "years" if found.clock.is_dates else found.clock.unit
+    longest = (found.rows.select((T - ORIGIN).max()).item() or 0) if spans and unit != "years" else 0
+    for name, years in spans.items():
+        if years >= max(2 * longest, 3) and times.in_years(years, unit) <= 1.05 * longest:
             warn(
-                f"{option('horizon')} was taken as {rules.horizon:g} years, and no visit is later than {longest:.3g}. "
-                f"If it is in {clock.unit}, pass {option('horizon', f'{rules.horizon:g} {clock.unit}')}."
+                f"{option(name)} was taken as {years:g} years, and no visit is later than {longest:.3g}. "
+                f"If it is in {unit}, pass {option(name, f'{years:g} {unit}')}."
             )
+
+
+def _ask_for_a_rule(found: Visits, people: pl.DataFrame, rules: Rules) -> None:
     undecided = people.filter(_WHY.is_in([MISSING_VISIT, SHORT]) & (pl.col("missing") | pl.col("short")))
     if rules.missing_visit is None and len(undecided):
         may_be_near = found.has("end") and not (found.by_name or rules.window)

@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import polars as pl
 
 from hsuv.analysis.rows import Study
-from hsuv.errors import DataError, UsageError, counted, one_of, option, quoted
+from hsuv.errors import DataError, UsageError, counted, one_of, option, quoted, spelled
 from hsuv.responses import times
 from hsuv.responses.times import Clock
 
@@ -25,7 +25,9 @@ DEATH, ORIGIN, END = pl.col("death"), pl.col("origin"), pl.col("end")
 def rate(discount: float) -> float:
     """The continuous rate of a yearly discount."""
     if isinstance(discount, bool) or not isinstance(discount, int | float) or not 0 <= discount < 1:
-        raise UsageError(f"{option('discount')} is a yearly rate below 1, such as 0.035 for 3.5%, not {discount!r}.")
+        raise UsageError(
+            f"{option('discount')} is a yearly rate below 1, such as 0.035 for 3.5%, not {spelled(discount)}."
+        )
     return math.log1p(discount)
 
 
@@ -68,7 +70,7 @@ class Rules:
 def _span(name: str, value: object) -> float | None:
     years = None if value is None else times.duration(name, value)
     if years is not None and years <= 0:
-        raise UsageError(f"{option(name)} must be a number of years above 0, not {value!r}.")
+        raise UsageError(f"{option(name)} must be a number of years above 0, not {spelled(value)}.")
     return years
 
 
