@@ -30,6 +30,7 @@ _MODULES = {
     "analysis.describe": "describe_levels describe_profiles describe_utility describe_vas level_sum_scores "
     "level_frequency_scores shannon density_curve density_index",
     "analysis.change": "pareto_change transitions probability_of_superiority mean_change profile_grid",
+    "analysis.per_row": "level_sum level_frequency pareto_class",
     "analysis.qalys": "qalys",
     "analysis.arms": "qaly_difference",
     "analysis.norms": "expected_utility age_adjust quality_adjusted_life_expectancy qaly_shortfall",

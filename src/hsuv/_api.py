@@ -15,6 +15,7 @@ from hsuv.analysis.describe import (
     shannon,
 )
 from hsuv.analysis.norms import age_adjust, expected_utility, qaly_shortfall, quality_adjusted_life_expectancy
+from hsuv.analysis.per_row import level_frequency, level_sum, pareto_class
 from hsuv.analysis.providers import provider_gain
 from hsuv.analysis.qalys import qalys
 from hsuv.catalogue.valueset import ValueSet
@@ -72,12 +73,15 @@ __all__ = [
     "export",
     "from_long",
     "import_dsu",
+    "level_frequency",
     "level_frequency_scores",
+    "level_sum",
     "level_sum_scores",
     "map_dsu",
     "map_dsu_mean",
     "mean_change",
     "pareto_change",
+    "pareto_class",
     "probability_of_superiority",
     "profile_grid",
     "provider_gain",

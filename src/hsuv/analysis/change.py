@@ -15,6 +15,7 @@ from hsuv.mapping import resolve
 from hsuv.mapping.resolve import ValueSetLike
 
 CLASSES = ("improved", "worse", "mixed", "same", "no problems")
+_BEFORE, _AFTER = map(pl.col, VISITS)
 _TOTALS = pl.col("n", "w").sum()
 
 
@@ -22,8 +23,8 @@ def levels_at(visit: str, instrument: Instrument) -> list[pl.Expr]:
     return [looked_up(instrument.states[name], pl.col(visit)) for name in instrument.dimensions]
 
 
-def pareto_class(instrument: Instrument) -> pl.Expr:
-    """The index in CLASSES, from the rows of the lookup table in `before` and `after`."""
+def pareto_class(instrument: Instrument, first: pl.Expr = _BEFORE, second: pl.Expr = _AFTER) -> pl.Expr:
+    """The index in CLASSES, from the rows of the lookup table at the two visits."""
     # Each state as one number with four bits per dimension. With the top bit of each set, one
     # subtraction compares all dimensions at once: that bit survives where the level is not lower.
     places = [16**index for index in range(len(instrument.dimensions))]
@@ -33,9 +34,9 @@ def pareto_class(instrument: Instrument) -> pl.Expr:
         )
     ).to_series()
     tops = pl.lit(8 * sum(places), pl.UInt32)
-    before, after = (looked_up(packed, pl.col(visit), 0) for visit in VISITS)
+    before, after = (looked_up(packed, visit, 0) for visit in (first, second))
     better, worse = ((((a | tops) - b) & tops) != tops for a, b in ((after, before), (before, after)))
-    code = better.cast(pl.UInt8) + worse.cast(pl.UInt8) * 2 + (pl.col("before") == 0).cast(pl.UInt8) * 4
+    code = better.cast(pl.UInt8) + worse.cast(pl.UInt8) * 2 + (first == 0).cast(pl.UInt8) * 4
     return pl.lit(pl.Series([3, 0, 1, 2, 4, 0, 1, 2], dtype=pl.UInt8)).gather(code)
 
 

@@ -13,7 +13,7 @@ from hsuv.analysis import change, describe, follow_up, moments, pairs
 from hsuv.analysis.qalys import qalys
 from hsuv.analysis.rows import Counted, Pairing, Reading, Study, located
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import UsageError, listed, once_each, option, unused
+from hsuv.errors import UsageError, listed, once_each, option, spelled, unused
 from hsuv.mapping import resolve
 from hsuv.mapping.resolve import ValueSetLike
 from hsuv.responses import columns as response_columns
@@ -153,7 +153,7 @@ def value_set_agreement(value_sets: Iterable[ValueSetLike]) -> pl.DataFrame:
 def value_set_distribution(value_sets: Iterable[ValueSetLike], *, width: float = 0.05) -> pl.DataFrame:
     """How each set's states spread over its scale: the `share` whose value rounds to each `utility`."""
     if not isinstance(width, int | float) or width <= 0:
-        raise UsageError(f"{option('width')} must be above 0, not {width!r}.")
+        raise UsageError(f"{option('width')} must be above 0, not {spelled(width)}.")
     return pl.concat(
         each.frame.group_by(((pl.col("utility") / width).round() * width + 0.0).round(10))
         .agg(states=pl.len().cast(pl.Int64))

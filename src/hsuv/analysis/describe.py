@@ -22,7 +22,7 @@ from hsuv.analysis.rows import (
     number,
 )
 from hsuv.catalogue.instruments import Instrument
-from hsuv.errors import DataError, UsageError, option, unused
+from hsuv.errors import DataError, UsageError, option, spelled, unused
 from hsuv.mapping import resolve
 from hsuv.mapping.resolve import ValueSetLike
 from hsuv.responses import columns as response_columns
@@ -100,7 +100,7 @@ def _commonest_first(counted: Counted) -> pl.DataFrame:
 def describe_profiles(data: Any, instrument: Any, *, top: int | None = 10, **options: Unpack[Reading]) -> pl.DataFrame:
     """The `top` commonest profiles, or all for None: `state`, `n`, `share`, `cumulative_share`."""
     if top is not None and (not isinstance(top, int) or top < 1):
-        raise UsageError(f"{option('top')} must be a whole number from 1, not {top!r}.")
+        raise UsageError(f"{option('top')} must be a whole number from 1, not {spelled(top)}.")
 
     def summary(counted: Counted) -> tuple[pl.DataFrame, str]:
         table = _commonest_first(counted)
@@ -144,7 +144,10 @@ def level_frequency_scores(data: Any, instrument: Any, **options: Unpack[Reading
 
 
 def shannon(data: Any, instrument: Any, **options: Unpack[Reading]) -> pl.DataFrame:
-    """Shannon's H' in bits (`h`), its maximum, and the evenness J' (`j`), for each dimension and for the profile."""
+    """Shannon's H' in bits (`h`), its maximum, and the evenness J' (`j`), for each dimension and for the profile.
+
+    `j_observed` is the evenness over the levels or profiles that occur, where `j` is over all that could.
+    """
     system = instrument_of(instrument)
     sizes = dict(zip(system.dimensions, system.levels, strict=True)) | {"profile": system.size}
 
@@ -153,10 +156,12 @@ def shannon(data: Any, instrument: Any, **options: Unpack[Reading]) -> pl.DataFr
         profiles = counted.with_share(counted.table).with_columns(dimension=pl.lit("profile"))
         shares = pl.concat(each.select(*keys, "n", "share") for each in (_by_level(counted, system), profiles))
         table = shares.group_by(keys, maintain_order=True).agg(
-            pl.col("n").sum(), h=0.0 - (share * share.log(2)).filter(share > 0).sum()
+            pl.col("n").sum(), h=0.0 - (share * share.log(2)).filter(share > 0).sum(), seen=(share > 0).sum()
         )
         table = table.with_columns(h_max=pl.col("dimension").replace_strict(sizes).log(2))
-        return table.with_columns(j=pl.col("h") / pl.col("h_max")), "dimension n h h_max j"
+        observed = pl.when(pl.col("seen") > 1).then(pl.col("h") / pl.col("seen").log(2))
+        table = table.with_columns(j=pl.col("h") / pl.col("h_max"), j_observed=observed)
+        return table, "dimension n h h_max j left_out j_observed"
 
     return by_state(data, system, options, summary)
 

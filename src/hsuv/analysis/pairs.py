@@ -155,8 +155,7 @@ def of_states(study: Study, instrument: Instrument, extras: Extras = NO_EXTRAS) 
         return lambda schema: located(responses, schema, study.coding)
 
     inputs = [name for each in found for name in each.columns]
-    first, second = (each.visit or ", ".join(each.columns) for each in (found[0], found[-1]))
-    rows, reasons, names = _paired(study, inputs, list(map(reader, found)), extras, (first, second))
+    rows, reasons, names = _paired(study, inputs, list(map(reader, found)), extras, (found[0].name, found[-1].name))
     reasons |= {
         f"no complete responses {visit}": (pl.col(visit) >= instrument.size).fill_null(True) for visit in VISITS
     }

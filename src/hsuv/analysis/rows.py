@@ -23,6 +23,8 @@ from hsuv.errors import (
     option,
     quoted,
     require_columns,
+    spelled,
+    type_name,
     unused,
     warn,
 )
@@ -186,10 +188,11 @@ class Study:
             self, table.filter(why=0).drop("why"), left_out.with_columns(why=text), bool(watch and table[watch].any())
         )
 
-    def require_trust(self, responses: Sequence[Responses]) -> None:
+    def require_trust(self, responses: Sequence[Responses], *, per_row: bool = False) -> None:
         """Some cell is no level: stop or warn, as scoring would."""
+        consequence = "Some rows gave null." if per_row else "Some rows were left out."
         findings = scoring.inspect(self.data, Plan([Task(each) for each in responses], self.coding))
-        for message in findings.judge(strict=False, consequence="Some rows were left out."):
+        for message in findings.judge(strict=False, need_a_score=not per_row, consequence=consequence):
             warn(message)
 
 
@@ -234,19 +237,21 @@ class Counted:
     def finish(self, result: pl.DataFrame, *columns: str, visit: str | None = None, own: str = "") -> pl.DataFrame:
         """The groups under their own names, the columns, `left_out` and `left_out_why`, and the labels.
 
-        Each value of the key `own` accounts for its own rows.
+        Each value of the key `own` accounts for its own rows. Any columns from a "left_out" on come last.
         """
         groups = self.study.groups
         if visit is None:
             self.require_rows()
         keys = [*groups, own] if own else groups
-        result, account = result.select(*groups, *columns), self._account(keys)
+        last = columns[columns.index("left_out") + 1 :] if "left_out" in columns else ()
+        result, account = result.select(*groups, *(name for name in columns if name != "left_out")), self._account(keys)
         if keys:
             result = result.join(account, on=keys, how="full", coalesce=True, nulls_equal=True, maintain_order="left")
             result = result.sort(keys, nulls_last=True, maintain_order=True)
         else:
             result = (result if len(result) else result.clear(1)).join(account, how="cross", maintain_order="left")
         result = result.with_columns(pl.selectors.by_name("left_out", "n", require_all=False).fill_null(0))
+        result = result.select(pl.exclude(last), *last) if last else result
         if visit is not None:
             result = result.insert_column(len(groups), pl.lit(visit).alias("visit"))
         result = renamed(result, dict(zip(groups, self.study.grouping, strict=True)))
@@ -266,7 +271,7 @@ def as_list(names: By) -> list[str]:
     """One column's name or several, as a list."""
     found = [names] if isinstance(names, str) else list(dict.fromkeys(names)) if isinstance(names, Iterable) else []
     if (names is not None and not isinstance(names, Iterable)) or not all(isinstance(name, str) for name in found):
-        raise UsageError(f"Columns are given by their names, not as {names!r}.")
+        raise UsageError(f"Columns are given by their names, not as {spelled(names)}.")
     return found
 
 
@@ -285,7 +290,7 @@ def renamed(result: pl.DataFrame, names: Mapping[str, str]) -> pl.DataFrame:
 def number(name: str, schema: Mapping[str, pl.DataType]) -> pl.Expr:
     decode.require_readable(name, schema[name])
     if schema[name].is_temporal() or schema[name] == pl.Boolean:
-        raise ColumnError(f"Column {quoted(name)} has the type {schema[name]}, where numbers are needed.")
+        raise ColumnError(f"Column {quoted(name)} has the type {type_name(schema[name])}, where numbers are needed.")
     return decimal_numbers(decode.column(name), schema[name])
 
 
@@ -309,5 +314,5 @@ def located(responses: Responses, schema: Mapping[str, pl.DataType], coding: Cod
 
 def confidence(level: float) -> float:
     if isinstance(level, bool) or not isinstance(level, int | float) or not 0 < level < 1:
-        raise UsageError(f"{option('level')} must lie between 0 and 1, such as 0.95, not {level!r}.")
+        raise UsageError(f"{option('level')} must lie between 0 and 1, such as 0.95, not {spelled(level)}.")
     return level

@@ -21,6 +21,9 @@ _PAIRED = (
 )
 
 
+_PER_ROW = ("level_sum", "level_frequency", "pareto_class")
+
+
 def add(command: flags.Command) -> None:
     parser = command("report", "Write a registry's report as one HTML page, with small counts suppressed.")
     _add_shared(parser, "the page (default: report.html)")
@@ -34,7 +37,7 @@ def add(command: flags.Command) -> None:
     parser.set_defaults(run=report, output="report.html")
 
     parser = command("table", "Print one analysis as a table. Small counts are not suppressed.")
-    names = [name.replace("_", "-") for name in (*_AT_ONE_TIME, *_PAIRED)]
+    names = [name.replace("_", "-") for name in (*_AT_ONE_TIME, *_PAIRED, *_PER_ROW)]
     parser.add_argument("analysis", choices=names, metavar="ANALYSIS", help=", ".join(names))
     _add_shared(parser, "default: CSV to standard output")
     parser.add_argument("--chart", metavar="FILE", help="also draw it, as .png, .svg or .pdf")
@@ -103,7 +106,7 @@ def report(options: Namespace) -> None:
 
 def _require_taken(analysis: str, function: Callable[..., Any], given: Mapping[str, Any]) -> None:
     hints = get_type_hints(function)
-    taken = {*hints, *get_args(hints["options"])[0].__annotations__}
+    taken = {*hints, *(get_args(hints["options"])[0].__annotations__ if "options" in hints else ())}
     if others := [option(name) for name in given if name not in taken]:
         raise UsageError(f"{analysis} does not take {' or '.join(others)}.")
 
@@ -122,7 +125,7 @@ def table(options: Namespace) -> None:
         else:
             subject = sets[0] if sets else None
         _require_taken(options.analysis, getattr(hsuv, name), given)
-        result = getattr(hsuv, name)(data, subject, **given)
+        result = getattr(hsuv, name)(data, subject, **given).lazy().collect()
     if "before_visit" in result and len(taken := result.select("before_visit", "after_visit").drop_nulls()):
         say("Before is {}, and after is {}.".format(*map(quoted, taken.row(0))))
     if options.chart:

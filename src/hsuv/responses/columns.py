@@ -8,11 +8,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from hsuv.catalogue.instruments import Instrument, instruments
-from hsuv.errors import ColumnError, UsageError, listed, option, quoted, require_columns, warn
+from hsuv.errors import ColumnError, UsageError, listed, option, quoted, require_columns, spelled, warn
 from hsuv.responses.names import PROFILE, Mention, dimension_named, fold, mentions
 
 Columns = str | Sequence[str] | Mapping[str, str]
 _Group = dict[str, list[tuple[str, Mention]]]
+
+
+class Selection(list[str]):
+    """Columns picked by a pattern, as R's tidyselect picks them. They are in the order of the data, which need
+    not be that of the dimensions, so their names decide where they can."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,10 @@ class Responses:
         """What the columns' names hold beside the dimension."""
         return " ".join(part for part in (self.prefix.strip(" _.-:("), self.suffix.strip(" _.-:()")) if part)
 
+    @property
+    def name(self) -> str:
+        return self.visit or ", ".join(self.columns)
+
     def label(self, name: str) -> str:
         """`name` in the place of the dimension: `T1_Mobility` gives `T1_utility`."""
         before = "_" if self.prefix[-1:].isalnum() else ""
@@ -47,6 +56,8 @@ class Responses:
 def declared(columns: Columns, instrument: Instrument, argument: str = "columns") -> Responses:
     """The columns that the user named, in the order of the dimensions."""
     dimensions = instrument.dimensions
+    if isinstance(columns, Selection) and len(named_sets := complete_sets(columns, instrument)) == 1:
+        return named_sets[0]
     if isinstance(columns, Mapping):
         named = {dimension_named(str(key), instrument.family): name for key, name in columns.items()}
         if set(named) != set(dimensions) or len(columns) != len(dimensions):
@@ -57,7 +68,7 @@ def declared(columns: Columns, instrument: Instrument, argument: str = "columns"
     else:
         names = (columns,)
     if not all(isinstance(name, str) for name in names):
-        raise UsageError(f"{option(argument)} takes the names of columns, in order, not {columns!r}.")
+        raise UsageError(f"{option(argument)} takes the names of columns, in order, not {spelled(columns)}.")
     if len(names) not in (1, len(dimensions)):
         raise UsageError(
             f"{option(argument)} names {len(names)} columns. {instrument.name} needs one column of "
@@ -70,6 +81,8 @@ def declared(columns: Columns, instrument: Instrument, argument: str = "columns"
 
 def find(available: Sequence[str], instrument: Instrument, columns: Columns | None = None) -> list[Responses]:
     """Every set of response columns among the available ones, in the order of the data."""
+    if isinstance(columns, Selection) and complete_sets(columns, instrument):
+        return find(columns, instrument)
     if columns is not None:
         responses = declared(columns, instrument)
         require_columns(responses.columns, available)
