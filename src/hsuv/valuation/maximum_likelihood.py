@@ -53,6 +53,7 @@ class LikelihoodFit(Fit):
     aic: float
     bic: float
     consistent: bool  # No decrement falls as the level rises.
+    observations: int = 0  # values and choices
 
     def value_set(self, id: str) -> ValueSet:
         """The fit as a value set. Its `save` writes the covariance beside the TOML file."""
@@ -246,6 +247,7 @@ def fit(study: Study, specification: Specification, bootstrap: int = 0, seed: in
         aic=2 * len(names) - 2 * total,
         bic=float(np.log(observations)) * len(names) - 2 * total,
         consistent=is_consistent(estimates[: len(levels)], len(study.instrument.levels)),
+        observations=observations,
     )
 
 

@@ -41,6 +41,7 @@ class NonparametricFit(Fit):
     coefficients: pl.DataFrame
     convergence: pl.DataFrame
     conflict: bool
+    covariance: pl.DataFrame | None = None  # of the coefficients
 
     @cached_property
     def summary(self) -> pl.DataFrame:
@@ -96,6 +97,7 @@ class NonparametricFit(Fit):
             "posterior": self.posterior.to_document(),
             "coefficients": self.coefficients.to_dict(as_series=False),
             "convergence": self.convergence.to_dict(as_series=False),
+            "covariance": None if self.covariance is None else self.covariance.to_dict(as_series=False),
             # The mean of a few people's values would be all but their own.
             "observed": self.observed.filter(pl.col("n") >= 10).to_dict(as_series=False),
         }
@@ -117,6 +119,7 @@ def load_fit(path: str | os.PathLike[str]) -> NonparametricFit:
         system = instrument_named(document["instrument"])
         return NonparametricFit(
             instrument=system,
+            covariance=pl.DataFrame(document["covariance"]) if document.get("covariance") else None,
             posterior=Posterior.from_document(document["posterior"], system),
             **{name: document[name] for name in ("description", "respondents", "conflict")},
             **{name: pl.DataFrame(document[name]) for name in ("observed", "coefficients", "convergence")},  # type: ignore[arg-type]
@@ -224,6 +227,9 @@ def fit(study: Study, prior: Prior, *, chains: int, draws: int, warmup: int, see
         coefficients=table.slice(size),
         convergence=table.select("term", "rhat", "ess"),
         conflict=bool(prior.weight) and _conflicts(sampler, posterior, means[size + 2]),
+        covariance=pl.DataFrame(
+            np.cov(sampled.reshape(chains * draws, -1)[:, size:].T), table["term"].to_list()[size:]
+        ),
     )
 
 
