@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import polars as pl
 
-from hsuv.errors import UsageError
+from hsuv.errors import UsageError, described, phrase
 
 Kind = Literal["polars", "lazy", "pandas", "arrow", "duckdb", "spark", "foreign"]
 BATCH_ROWS = 491_520  # four of the row groups that Polars writes to Parquet
@@ -32,6 +32,7 @@ class Foreign:
 
     `in_place` may do a scorer's work in that language's own memory, or decline with None.
     `is_ordered` tells whether a column's categories are in an order that the user chose.
+    Rows that live in a database have a `table`, and are scored by the SQL in `expressions`.
     """
 
     columns: Sequence[str]
@@ -39,6 +40,8 @@ class Foreign:
     added: tuple[pl.Series, ...] = ()
     in_place: Callable[[Any], pl.DataFrame | None] | None = None
     is_ordered: Callable[[str], bool] | None = None
+    table: Any = None
+    expressions: Mapping[str, str] = field(default_factory=dict)
 
 
 def kind(data: object) -> Kind | None:
@@ -51,10 +54,12 @@ def kind(data: object) -> Kind | None:
 def require_kind(data: object) -> Kind:
     found = kind(data)
     if found is None:
-        raise UsageError(
+        advice = (
             "The data must be a Polars, pandas or Spark frame, an Arrow table or a DuckDB relation, "
-            f"not {type(data).__name__}. hsuv.read(path) reads a file."
+            f"not {described(data)}. hsuv.read(path) reads a file."
         )
+        in_r = f"The data must be a data frame or a matrix, not {described(data)}. hsuv_read() reads a file."
+        raise UsageError(phrase(python=advice, cli=advice, r=in_r))
     return found
 
 

@@ -28,23 +28,11 @@ def doubles(values: pl.Series) -> str:
     return f"'[{sql_plan.numbers_text(values)}]'::DOUBLE[]"
 
 
-class _Relation(sql_plan.Table):
+class Spelling(sql_plan.Table):
     divide = "//"
-
-    def __init__(self, relation: Any) -> None:
-        self.relation = relation
-        self.types = dict(zip(relation.columns, map(str, relation.types), strict=True))
 
     def cell(self, column: str) -> str:
         return identifier(column)
-
-    def kind(self, column: str) -> sql_plan.Kind:
-        dtype = self.types[column]
-        if dtype.endswith("]") or dtype.startswith(("STRUCT", "MAP", "BLOB", "INTERVAL")):
-            return "other"
-        if dtype.endswith(("INT", "INTEGER")):
-            return "integer"
-        return "float" if dtype in ("FLOAT", "DOUBLE") else "decimal" if dtype.startswith("DECIMAL") else "text"
 
     def literal(self, text: str) -> str:
         return literal(text)
@@ -57,6 +45,20 @@ class _Relation(sql_plan.Table):
 
     def element(self, values: pl.Series, index: str) -> str:
         return f"(SELECT {doubles(values)})[{index} + 1]"
+
+
+class _Relation(Spelling):
+    def __init__(self, relation: Any) -> None:
+        self.relation = relation
+        self.types = dict(zip(relation.columns, map(str, relation.types), strict=True))
+
+    def kind(self, column: str) -> sql_plan.Kind:
+        dtype = self.types[column]
+        if dtype.endswith("]") or dtype.startswith(("STRUCT", "MAP", "BLOB", "INTERVAL")):
+            return "other"
+        if dtype.endswith(("INT", "INTEGER")):
+            return "integer"
+        return "float" if dtype in ("FLOAT", "DOUBLE") else "decimal" if dtype.startswith("DECIMAL") else "text"
 
     def distinct(self, column: str, limit: int | None) -> list[str | None]:
         values = self.relation.project(self.text(column)).distinct()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -96,6 +97,8 @@ def _with_texts(data: Any, texts: Mapping[str, str]) -> Any:
         return data.with_columns(literals)
     if frames.kind(data) in ("duckdb", "spark"):
         return scoring.engine(data).with_texts(data, texts)
+    if isinstance(data, frames.Foreign) and data.table:
+        return replace(data, expressions={**data.expressions, **{k: data.table.literal(v) for k, v in texts.items()}})
     rows = len(data.added[0]) if isinstance(data, frames.Foreign) else len(data)
     return frames.with_columns(data, pl.DataFrame(height=rows).with_columns(literals))
 

@@ -11,7 +11,7 @@ import polars as pl
 
 from hsuv.catalogue.instruments import Instrument, find_instrument
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import ColumnError, UnknownValueSetError, UsageError, listed, option, quoted, require_columns
+from hsuv.errors import ColumnError, UnknownValueSetError, UsageError, listed, option, quoted, require_columns, spelled
 from hsuv.mapping import resolve
 from hsuv.responses import columns as response_columns
 from hsuv.responses.coding import BLANKS, Coding, normal
@@ -147,7 +147,7 @@ def per_class(
 
 def _require_name(name: object) -> None:
     if not isinstance(name, str) or not name.strip():
-        raise UsageError(f"{option('name')} must be the name of the new column, not {name!r}.")
+        raise UsageError(f"{option('name')} must be the name of the new column, not {spelled(name)}.")
 
 
 def _labelled(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import polars as pl
@@ -11,6 +12,7 @@ import polars as pl
 from hsuv import frames
 from hsuv.engines import plan as plans
 from hsuv.engines import polars as polars_engine
+from hsuv.engines import sql_plan
 from hsuv.engines.batches import Scorer
 from hsuv.engines.plan import Plan
 from hsuv.errors import warn
@@ -123,6 +125,8 @@ def engine(data: object) -> Any:
 def distinct(data: Any, column: str, limit: int | None = plans.MOST_VALUE_SETS + 1) -> Iterable[str | None]:
     if frames.kind(data) in ("duckdb", "spark"):
         return list(engine(data).distinct(data, column, limit))
+    if isinstance(data, frames.Foreign) and data.table:
+        return list(data.table.distinct(column, limit))
     values = frames.scan(data, [column]).unique().slice(0, limit).collect().to_series()
     decode.require_readable(column, values.dtype)
     return values.cast(pl.String).to_list()
@@ -148,6 +152,9 @@ def run(data: Frame, plan: Plan, *, strict: bool, need_a_score: bool = True) -> 
         scored = (
             polars_engine.score_lazy(data, plan) if isinstance(data, pl.LazyFrame) else engine(data).score(data, plan)
         )
+    elif isinstance(data, frames.Foreign) and data.table:
+        warnings = inspect(data, plan).judge(strict=True) if strict else []
+        scored = replace(data, expressions=sql_plan.Query(data.table, plan, inline=True).outputs())
     else:
         scorer = Scorer(plan, one_batch=True)
         added = data.in_place(scorer) if isinstance(data, frames.Foreign) and data.in_place else None

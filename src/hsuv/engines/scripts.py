@@ -10,10 +10,10 @@ import polars as pl
 
 import hsuv
 from hsuv.engines import duckdb as duckdb_engine
+from hsuv.engines import postgres
 from hsuv.engines.contents import FORMAT_VERSION, Contents
-from hsuv.engines.sql_plan import numbers_text
 from hsuv.engines.templates import sql_files
-from hsuv.errors import UsageError, option, quoted
+from hsuv.errors import UsageError, option
 
 _CODE = ("derived", "cells", "scoring", "check", "transfer", "dsu", "qalys")
 
@@ -82,17 +82,6 @@ def install_in_duckdb(connection: Any, contents: Contents, *, temporary: bool) -
     run(sql_files("duckdb", *_CODE))
 
 
-def _postgres_text(text: str) -> str:
-    """A literal that reads the same whatever the server's settings, and that psql leaves alone."""
-    if "\x00" in text:
-        raise UsageError(f"PostgreSQL cannot store the text {quoted(text)}. Remove the NUL character.")
-    return "E'" + re.sub(r"[\\'\x01-\x1f]", lambda match: f"\\x{ord(match.group()):02x}", text) + "'"
-
-
-def _postgres_numbers(values: pl.Series) -> str:
-    return f"'{{{numbers_text(values)}}}'"
-
-
 def postgres_script(contents: Contents, schema: str) -> str:
     if (
         not isinstance(schema, str)
@@ -101,14 +90,14 @@ def postgres_script(contents: Contents, schema: str) -> str:
         or schema.startswith("pg_")
     ):
         raise UsageError(f"{option('schema')} must be a name of 1 to 63 bytes, and not $user or pg_*.")
-    inserts = [_insert(name, rows, _postgres_text, _postgres_numbers) for name, rows in _rows(contents).items()]
+    inserts = [_insert(name, rows, postgres.literal, postgres.doubles) for name, rows in _rows(contents).items()]
     return "\n".join(
         [
             _header("psql -v ON_ERROR_STOP=1 -f hsuv.sql"),
             "BEGIN;",
             "SET LOCAL client_encoding = 'UTF8';",
             "SET LOCAL client_min_messages = warning;",
-            f"SET LOCAL hsuv.schema = {_postgres_text(schema)};\n",
+            f"SET LOCAL hsuv.schema = {postgres.literal(schema)};\n",
             sql_files("postgres", "tables"),
             _stamp(),
             *inserts,

@@ -7,17 +7,19 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import polars as pl
 
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.engines.long import Pivot
 from hsuv.engines.plan import Plan, Task
 from hsuv.errors import ColumnError, quoted
 from hsuv.responses import decode
 from hsuv.responses.coding import BLANKS, CODE_PATTERN, Coding, profile_pattern
 from hsuv.responses.keys import Key, classes_of
+
+if TYPE_CHECKING:
+    from hsuv.engines.long import Pivot
 
 Kind = Literal["integer", "float", "decimal", "text", "other"]
 
@@ -31,6 +33,7 @@ class Table(ABC):
     """A user's table, and how its engine spells things."""
 
     divide: str
+    text_type = "STRING"
 
     @abstractmethod
     def cell(self, column: str) -> str: ...
@@ -58,7 +61,22 @@ class Table(ABC):
     def text(self, column: str) -> str:
         if self.kind(column) == "other":
             raise ColumnError(f"Column {quoted(column)} holds neither numbers nor text. Convert it.")
-        return f"CAST({self.cell(column)} AS STRING)"
+        return f"CAST({self.cell(column)} AS {self.text_type})"
+
+    def integer(self, number: str) -> str:
+        """A whole number or its digits as an integer, or NULL if it is too large."""
+        return f"TRY_CAST({number} AS INTEGER)"
+
+    def whole(self, number: str) -> str:
+        """Any number as an integer, or NULL if it has a fraction."""
+        return f"CASE WHEN {number} = {self.integer(number)} THEN {self.integer(number)} END"
+
+    def captured(self, text: str, pattern: str) -> str:
+        return f"regexp_extract({text}, {self.literal(pattern)}, 1)"
+
+    def code(self, text: str, trimmed: str) -> str:
+        """The number in any accepted spelling of a level."""
+        return self.integer(f"CASE WHEN length({text}) = 1 THEN {text} ELSE {self.captured(trimmed, CODE_PATTERN)} END")
 
     def choose(self, value: str, results: Mapping[Any, int], otherwise: str = "CAST(NULL AS INTEGER)") -> str:
         branches = [f"WHEN {self.literal(k) if isinstance(k, str) else k} THEN {v}" for k, v in results.items()]
@@ -76,6 +94,8 @@ class Query:
     plan: Plan
     # Index plain EQ-5D levels in base 7, as hsuv_base_7 in sql/duckdb/scoring.sql does and explains.
     base_7: bool = False
+    # Write each working column out where it is used, for a front that can only add the outputs.
+    inline: bool = False
     stages: tuple[dict[str, str], dict[str, str]] = field(default_factory=lambda: ({}, {}))
     classes: list[str] = field(init=False)
     # For each task: the working columns of its cells' numbers, and of its row in the lookup table.
@@ -89,6 +109,8 @@ class Query:
         self.positions = [self._staged(1, self._position(*pair)) for pair in zip(tasks, self.numbers, strict=True)]
 
     def _staged(self, stage: int, expression: str) -> str:
+        if self.inline:
+            return f"({expression})"
         name = f"hsuv_working_{stage}_{len(self.stages[stage])}"
         self.stages[stage][name] = expression
         return name
@@ -96,16 +118,14 @@ class Query:
     def _number(self, task: Task, column: str) -> str:
         table, coding, cell = self.table, self.plan.coding.of_column(column), self.table.cell(column)
         if table.kind(column) == "integer":
-            return f"TRY_CAST({cell} AS INTEGER)"
+            return table.integer(cell)
         if table.kind(column) == "float":
-            return f"CASE WHEN {cell} = TRY_CAST({cell} AS INTEGER) THEN TRY_CAST({cell} AS INTEGER) END"
+            return table.whole(cell)
         text, trimmed = table.text(column), table.trimmed(column)
         if task.responses.is_profile:
             pattern = profile_pattern(len(task.responses.instrument.levels), padded=coding.first_level == 0)
-            return f"TRY_CAST({table.digits(f'regexp_extract({trimmed}, {table.literal(pattern)}, 1)')} AS INTEGER)"
-        written = f"regexp_extract({trimmed}, {table.literal(CODE_PATTERN)}, 1)"
-        code = f"TRY_CAST(CASE WHEN length({text}) = 1 THEN {text} ELSE {written} END AS INTEGER)"
-        return table.choose(f"lower({trimmed})", decode.word_codes(coding), code)
+            return table.integer(table.digits(table.captured(trimmed, pattern)))
+        return table.choose(f"lower({trimmed})", decode.word_codes(coding), table.code(text, trimmed))
 
     def dimensions(self, task: Task, numbers: Sequence[str]) -> Sequence[str]:
         if not task.responses.is_profile:
