@@ -12,19 +12,19 @@ encode <- function(x, sent) {
     return(NULL)
   }
   if (inherits(x, "hsuv_column")) {
-    return(encode_vector(x[[1]]))
+    return(c(encode_vector(x[[1]]), list(name = x[[2]])))
+  }
+  if (inherits(x, "hsuv_selection")) {
+    return(list(type = "selection", values = I(utf8(unclass(x)))))
   }
   if (inherits(x, "hsuv_object")) {
-    return(list(type = "object", handle = .subset2(x, "handle"), id = .subset2(x, "id")))
+    return(encode_object(x, sent))
   }
-  if (is.data.frame(x)) {
-    number <- sent$count <- sent$count + 1L
-    sent$frames[[number]] <- x
-    if (length(sent$columns) < number) {
-      sent$columns[[number]] <- if (inherits(x, "hsuv_all_needed")) structure(lapply(x, encode_vector), names = seq_along(x)) else list()
-    }
-    return(list(type = "frame", frame = number, names = I(utf8(names(x))), columns = sent$columns[[number]]))
+  if (is.data.frame(x) || inherits(x, "tbl_lazy")) {
+    return(encode_frame(x, sent))
   }
+  if (inherits(x, "difftime")) x <- structure(sprintf("%.15g days", as.double(x, units = "days")), names = names(x))
+  if (!is.null(value_labels(x))) x <- as.vector(unclass(x))
   if (!is.list(x) && !is.atomic(x)) abort(paste0("An argument has the class ", class(x)[1], ", which hsuv cannot use."))
   if (is.object(x) && is.atomic(x)) x <- structure(as.character(x), names = names(x))
   if (is.list(x) || length(x) != 1 || !is.null(names(x))) {
@@ -42,8 +42,21 @@ encode <- function(x, sent) {
   }
 }
 
+encode_frame <- function(x, sent) {
+  number <- sent$count <- sent$count + 1L
+  is_lazy <- inherits(x, "tbl_lazy")
+  if (length(sent$frames) < number) {
+    sent$frames[[number]] <- x
+    sent$columns[[number]] <- if (inherits(x, "hsuv_all_needed")) structure(lapply(x, encode_vector), names = seq_along(x)) else list()
+    sent$remote[[number]] <- if (is_lazy && sent$in_database) describe_remote(x) else list()
+  }
+  names <- I(utf8(if (is_lazy) colnames(x) else names(x)))
+  list(type = "frame", frame = number, names = names, columns = sent$columns[[number]], remote = sent$remote[[number]])
+}
+
 # Every vector crosses as integers or doubles. A factor is read by its labels, never by its codes.
 encode_vector <- function(x) {
+  if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
   if (!(is.atomic(x) && typeof(x) %in% c("logical", "integer", "double", "character")) || length(dim(x)) > 1) {
     return(list(type = "vector", kind = "unsupported", class = class(x)[1]))
   }
@@ -55,7 +68,7 @@ encode_vector <- function(x) {
     absent <- attr(x, "na_values", exact = TRUE)
     ends <- list(codes = unname(codes), texts = utf8(names(codes)), low = c(absent, span[1]), high = c(absent, span[2]))
     vector$labelled <- lapply(ends, as.list)
-    x <- as.vector(unclass(x))
+    if (is.character(x)) x <- as.vector(unclass(x))
   }
   if (inherits(x, "integer64")) x <- bit64::as.character.integer64(x)
   if (is.factor(x)) {
@@ -70,6 +83,7 @@ encode_vector <- function(x) {
     x <- as.integer(x)
   } else if (inherits(x, c("Date", "POSIXct"))) {
     vector$kind <- if (inherits(x, "Date")) "Date" else "POSIXct"
+    if (inherits(x, "POSIXct")) vector$zone <- time_zone(x)
     x <- as.double(x)
   } else if (inherits(x, "difftime")) {
     vector$kind <- "difftime"
@@ -77,7 +91,11 @@ encode_vector <- function(x) {
   }
   key <- paste0("in", length(exchange))
   exchange[[key]] <- x
-  c(vector, list(key = key, storage = typeof(x), has_na = anyNA(x)))
+  c(vector, list(key = key, storage = typeof(x), size = length(x)))
+}
+
+time_zone <- function(x) {
+  Find(function(zone) isTRUE(nzchar(zone, keepNA = TRUE)), c(attr(x, "tzone")[1], Sys.getenv("TZ")), nomatch = suppressWarnings(Sys.timezone()))
 }
 
 decode <- function(value, sent) {
@@ -91,6 +109,7 @@ decode <- function(value, sent) {
     vector = decode_vector(value),
     frame = as_frame(parts, if (length(sent$frames)) sent$frames[[1]]),
     added = add_columns(sent$frames[[value$frame]], parts),
+    sql = add_in_database(sent$frames[[value$frame]], parts),
     object = new_object(value),
     method = structure(list(), class = "hsuv_method"),
     parts
@@ -106,7 +125,8 @@ decode_vector <- function(vector) {
     character = levels[x],
     factor = structure(x, levels = levels, class = "factor"),
     Date = .Date(x),
-    POSIXct = .POSIXct(x, "UTC"),
+    POSIXct = .POSIXct(x, vector$zone),
+    difftime = .difftime(x / 86400, "days"),
     x
   )
 }
@@ -118,16 +138,25 @@ as_frame <- function(columns, like = NULL) {
   if (inherits(like, "data.table")) {
     return(data.table::as.data.table(frame))
   }
-  if (inherits(like, "tbl_df")) class(frame) <- c("tbl_df", "tbl", "data.frame")
+  if (inherits(like, c("tbl_df", "tbl_lazy"))) class(frame) <- c("tbl_df", "tbl", "data.frame")
   frame
 }
 
-add_columns <- function(data, columns) {
-  # No method of the class runs, so its attributes, groups and row names stay as they are.
+# No method of the class runs, so its attributes, groups and row names stay as they are.
+set_columns <- function(data, columns) {
   classes <- oldClass(data)
   oldClass(data) <- NULL
   for (name in names(columns)) data[[name]] <- columns[[name]]
   oldClass(data) <- classes
+  data
+}
+
+add_columns <- function(data, columns) {
+  if (inherits(data, "tbl_lazy")) {
+    abort("This function does not run in a database. Fetch the rows first, with dplyr::collect().")
+  }
+  original <- attr(data, "hsuv_original", exact = TRUE)
+  data <- set_columns(if (is.null(original)) data else original, columns)
   # Without a copy, a later := on the result would change the user's table too.
   if (inherits(data, "data.table")) data.table::copy(data) else data
 }

@@ -6,7 +6,11 @@
 #' warning of class `hsuv_warning`. Undeclared zeros, levels 4 or 5 under a 3L set, and data with no
 #' scorable row are errors of class `hsuv_response_error`. Factors are read by their labels.
 #'
-#' @param data A data frame, tibble or data.table.
+#' Here and in the analyses, columns may be chosen with tidyselect. A dbplyr table in PostgreSQL or DuckDB
+#' stays lazy, and is scored in its database. There a bad cell gives `NA` in silence, so ask `hsuv_check()`.
+#'
+#' @param data A data frame, tibble or data.table; a dbplyr table; a matrix with named columns; one state,
+#'   such as `c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)`; or a vector of profiles.
 #' @param value_set An id from [hsuv_value_sets()], the path of a set of your own, or the result of
 #'   [hsuv_value_set()]. Several give a column each.
 #' @param columns The level columns in order, or named by dimension, or one column of profiles. By
@@ -19,7 +23,7 @@
 #' @param strict Whether any invalid cell is an error.
 #' @return `hsuv_score()` gives `data` with more columns. `hsuv_check()` gives a frame of `column`,
 #'   `value`, `reason`, `count` and `first_row`.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' patients <- data.frame(mo = c(1, 2, 9), sc = c(1, 3, 1), ua = c(1, 2, 1), pd = c(1, 4, 1), ad = c(1, 5, 1))
 #' hsuv_check(patients, "eq5d-5l-england-2018")
 #' hsuv_score(patients, "eq5d-5l-england-2018", missing = 9)
@@ -43,22 +47,32 @@ hsuv_check <- function(data, value_set = NULL, columns = NULL, by = NULL, missin
 #'
 #' @param value_set A value set, or a vector of ids with one per row.
 #' @param mo,sc,ua,pd,ad The EQ-5D levels.
-#' @param profile Profiles such as `11223` or `"1-1-2-2-3"`.
+#' @param profile Profiles such as `11223` or `"1-1-2-2-3"`; or a matrix, data frame or single state whose names
+#'   give the dimensions.
 #' @param vision,hearing,speech,ambulation,dexterity,emotion,cognition,pain The HUI3 levels.
 #' @param ... `missing`, `first_level`, `labels` and `strict`, as in [hsuv_score()].
 #' @return A numeric vector.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' hsuv_eq5d("eq5d-3l-uk-1997", mo = c(1, 2, NA), sc = 1, ua = 1, pd = 2, ad = 1)
 #' hsuv_utility("eq5d-3l-uk-1997+crosswalk", c(11111, 12345))
+#' hsuv_utility("eq5d-3l-uk-1997", c(MO = 1, SC = 2, UA = 3, PD = 2, AD = 1))
 #' hsuv_hui3("hui3-canada-2002", 2, 1, 1, 1, 1, 1, 1, 1)
 #' @export
 hsuv_eq5d <- function(value_set, mo, sc, ua, pd, ad, ...) {
+  if (missing(sc) && has_dimensions(mo)) {
+    return(score_named(value_set, mo, list(...)))
+  }
   score_vectors(value_set, list(mo = mo, sc = sc, ua = ua, pd = pd, ad = ad), list(...))
 }
 
 #' @rdname hsuv_eq5d
 #' @export
-hsuv_utility <- function(value_set, profile, ...) score_vectors(value_set, list(profile = profile), list(...))
+hsuv_utility <- function(value_set, profile, ...) {
+  if (has_dimensions(profile)) {
+    return(score_named(value_set, profile, list(...)))
+  }
+  score_vectors(value_set, list(profile = profile), list(...))
+}
 
 #' @rdname hsuv_eq5d
 #' @export
@@ -70,25 +84,35 @@ hsuv_hui3 <- function(value_set, vision, hearing, speech, ambulation, dexterity,
   score_vectors(value_set, levels, list(...))
 }
 
+has_dimensions <- function(x) is.data.frame(x) || is.matrix(x) || is_one_state(x)
+
+score_named <- function(value_set, data, options) {
+  call_python("utilities", c(list(data = as_data(data), value_set = value_set, named = TRUE), options), call = sys.call(sys.parent()))
+}
+
 score_vectors <- function(value_set, vectors, options) {
-  call <- sys.call(sys.parent())
-  if (is.atomic(value_set) && !is.null(value_set) && (length(value_set) != 1 || is.na(value_set))) {
-    vectors$value_set <- value_set
-  } else {
-    options$value_set <- if (is.atomic(value_set)) unname(value_set) else value_set
-  }
-  sizes <- lengths(vectors)
-  rows <- unique(sizes[sizes != 1])
-  if (length(rows) > 1 || any(vapply(vectors, is.null, NA))) {
+  if (is.object(value_set) && is.atomic(value_set)) value_set <- as.character(worded(value_set))
+  by_row <- is.atomic(value_set) && !is.null(value_set) && (length(value_set) != 1 || is.na(value_set))
+  sizes <- lengths(c(vectors, if (by_row) list(value_set = value_set)))
+  rows <- if (all(sizes == 1)) 1L else sizes[sizes != 1][[1]]
+  if (!all(sizes == 1 | sizes == rows) || (!rows && any(vapply(vectors, is.null, NA)))) {
     found <- paste(names(sizes), sizes, collapse = ", ")
-    abort(paste0("The vectors must have one length, or length 1. Their lengths are ", found, "."), call = call)
+    abort(paste0("The vectors must have one length, or length 1. Their lengths are ", found, "."), call = sys.call(sys.parent()))
   }
-  if (length(rows)) vectors[sizes == 1] <- lapply(vectors[sizes == 1], function(x) x[rep(1L, rows)])
-  if (!is.null(vectors[["value_set"]]) && all(is.na(vectors$value_set))) {
-    return(rep(NA_real_, length(vectors$value_set)))
+  if (by_row && all(is.na(value_set))) {
+    return(rep(NA_real_, rows))
   }
+  if (rows < most_rows && (!by_row || isTRUE(all(value_set == value_set[1])))) {
+    utilities <- looked_up(if (by_row) value_set[[1]] else value_set, vectors, options)
+    # An id that is given for each row never opens a file.
+    if (!is.null(utilities) && !(by_row && file.exists(value_set[1]))) {
+      return(rep_len(utilities, rows))
+    }
+  }
+  if (by_row) vectors$value_set <- value_set else options$value_set <- if (is.atomic(value_set)) unname(value_set) else value_set
+  if (rows != 1) vectors[sizes == 1] <- lapply(vectors[sizes == 1], function(x) x[rep(1L, rows)])
   data <- structure(vectors, class = c("hsuv_all_needed", "data.frame"))
-  call_python("columnwise", c(list(data = data), options), call = call)
+  call_python("utilities", c(list(data = data), options), call = sys.call(sys.parent()))
 }
 
 #' From a row per dimension to a row per questionnaire
@@ -101,7 +125,7 @@ score_vectors <- function(value_set, vectors, options) {
 #' @param items Each dimension's code, as in `c(mo = "Q1", ...)`. CDISC's codes are found without it.
 #' @param strict Whether duplicates that disagree are an error.
 #' @return A frame with the keys and a column per dimension.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' qs <- data.frame(id = 7, code = paste0("EQ5D020", 1:5), answer = c(2, 3, 2, 4, 5))
 #' hsuv_from_long(qs, keys = "id", item = "code", value = "answer")
 #' @export

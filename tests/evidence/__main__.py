@@ -1,4 +1,5 @@
 import sys
+import tempfile
 import warnings
 
 import polars as pl
@@ -8,6 +9,7 @@ from hsuv import valuation
 
 from support import studies
 from support.data import EQ5D, HIP, ROOT, UK_3L, US_3L, shared
+from support.r import R
 
 
 def transfer():
@@ -128,7 +130,20 @@ def hui3():
     )
 
 
-PARTS = {part.__name__: part for part in (transfer, belgium, england, borrowing, hui3)}
+def soak():
+    """100,000 small calls from R and 1,000 large ones, and what the second half of them left behind."""
+    with tempfile.TemporaryDirectory() as folder:
+        r = R(folder)
+        for transport in ("rpy2", "reticulate"):
+            printed = r.run("Rscript", ROOT / "tests/r/soak.R", "50000", "500", "3", HSUV_TRANSPORT=transport)
+            none, objects, cells, megabytes = map(float, printed.split())
+            print(
+                f"{transport}: {none:+.0f} references to None, {objects:+.0f} objects, {cells:+.0f} R cells, ", end=""
+            )
+            print(f"{megabytes:+.1f} MB")
+
+
+PARTS = {part.__name__: part for part in (transfer, belgium, england, borrowing, hui3, soak)}
 warnings.simplefilter("ignore", hsuv.HsuvWarning)
 with pl.Config(
     tbl_rows=60,

@@ -3,22 +3,27 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 import hsuv
 from hsuv.r import bridge
 
 from support.data import HIP, ROOT, shared
 
 
-def test_r_cmd_check_with_rpy2(r, tmp_path):
-    r.run("R", "CMD", "build", ROOT / "r_bridge", cwd=tmp_path)
+@pytest.mark.parametrize("python", [sys.executable, "/no/python/is/set/up"], ids=["with rpy2", "without Python"])
+def test_r_cmd_check(r, tmp_path, python):
+    r.run("R", "CMD", "build", ROOT / "r_bridge", cwd=tmp_path, HSUV_PYTHON=python)
     archive = f"hsuv_{hsuv.__version__}.tar.gz"
     # The check would look for a package index on the network, so it gets an empty one here.
     (tmp_path / "src/contrib").mkdir(parents=True)
     (tmp_path / "src/contrib/PACKAGES").touch()
     (tmp_path / "profile").write_text(f'options(repos = c(CRAN = "file://{tmp_path}"))\n')
-    variables = {"HSUV_EXPECTED_TRANSPORT": "rpy2", "R_PROFILE_USER": str(tmp_path / "profile")}
+    variables = {"HSUV_EXPECTED_TRANSPORT": "rpy2", "R_PROFILE_USER": str(tmp_path / "profile"), "HSUV_PYTHON": python}
     log = r.run("R", "CMD", "check", "--no-manual", archive, cwd=tmp_path, **variables)
     assert "Status: OK" in log, log
+    tested = (tmp_path / "hsuv.Rcheck/tests/testthat.Rout").read_text(encoding="utf-8")
+    assert ("FAIL 0 | WARN 0 | SKIP 0" in tested) == (python == sys.executable)
 
 
 def test_the_same_results_where_rpy2_cannot_load(r, tmp_path):

@@ -1,4 +1,8 @@
-"""R's vector functions: `hsuv_eq5d`, `hsuv_utility` and `hsuv_hui3`."""
+"""R's vector functions: `hsuv_eq5d`, `hsuv_utility` and `hsuv_hui3`.
+
+For short vectors R looks the utilities up itself, in r_bridge/R/lookup.R. It asks here for the table,
+and for what each value that it has not seen stands for, so the rules for responses stay in one place.
+"""
 
 from __future__ import annotations
 
@@ -8,10 +12,17 @@ import polars as pl
 
 from hsuv import frames
 from hsuv.engines import plan as plans
+from hsuv.engines import polars as engine
 from hsuv.engines import scoring
+from hsuv.errors import UsageError
+from hsuv.mapping import resolve
+from hsuv.responses import decode, reasons
 from hsuv.responses.coding import Coding, Labels, Missing
+from hsuv.responses.columns import declared
+from hsuv.responses.findings import MANY_ROWS, Tally
 
 _BY = "value_set"
+_IN_DOUBT = -1
 
 
 def utilities(
@@ -22,15 +33,64 @@ def utilities(
     first_level: int = 1,
     labels: Labels = None,
     strict: bool = False,
+    named: bool = False,
 ) -> pl.Series:
-    """Like `score`, except that responses which are all NA are no error: they may be one group of many."""
+    """Like `score`, except that responses which are all NA are no error: they may be one group of many.
+
+    The columns are in the order of the dimensions, or else `named` for them.
+    """
     plan = plans.make(
         data.columns,
         value_set,
         Coding.of(missing, first_level, labels),
-        columns=[name for name in data.columns if name != _BY],
+        columns=None if named else [name for name in data.columns if name != _BY],
         name="utility",
         by=_BY if _BY in data.columns else None,
         distinct=lambda column: scoring.distinct(data, column),
     )
+    if len(plan.outputs) > 1:
+        raise UsageError("This gives several columns of utilities. Use hsuv_score(), which adds them all.")
     return scoring.run(data, plan, strict=strict, need_a_score=False).added[0]
+
+
+def table(value_set: Any, columns: list[str] | str) -> dict[str, Any]:
+    """The utilities in table order. With `many` rows, the absence of any `high` state is worth a warning."""
+    chosen = resolve.value_set(value_set)
+    responses, states = declared(columns, chosen.instrument), chosen.instrument.states
+    high = states.select(pl.max_horizontal(chosen.instrument.dimensions) > 3).to_series()
+    return {
+        "utilities": chosen.utilities,
+        "profiles": states["state"] if responses.is_profile else None,
+        "high": high if Tally(responses, scored=MANY_ROWS).looks_like_3l else None,
+        "many": MANY_ROWS,
+        "is_file": not resolve.is_shipped(chosen) and isinstance(value_set, str),
+    }
+
+
+def offsets(
+    cells: pl.Series,
+    place: int,
+    value_set: Any,
+    columns: list[str] | str,
+    *,
+    missing: Missing = None,
+    first_level: int = 1,
+    labels: Labels = None,
+    strict: bool = False,
+) -> pl.Series:
+    """How far each value moves in the table, in the column at `place`: null if it is missing, and -1 if in doubt."""
+    instrument = resolve.value_set(value_set).instrument
+    responses, coding = declared(columns, instrument), Coding.of(missing, first_level, labels)
+    coding.require_columns(responses.columns)
+    name = responses.columns[place - 1]
+    decode.require_readable(name, cells.dtype)
+    rows, own = cells.to_frame(name), coding.of_column(name)
+    if responses.is_profile:
+        row = engine.read_cells(responses, rows.schema, coding)
+        offset = rows.select(pl.when(decode.valid(row)).then(decode.position(row, instrument))).to_series()
+    else:
+        levels = decode.levels_of(cells, instrument.levels[place - 1], own).cast(pl.Int32)
+        offset = (levels - 1) * instrument.strides[place - 1]
+    text = pl.lit(reasons.as_text(cells))
+    is_missing = text.is_null() | (reasons.reason(text, responses, own) == reasons.MISSING)
+    return pl.select(pl.coalesce(pl.lit(offset).cast(pl.Int32), pl.when(~is_missing).then(_IN_DOUBT))).to_series()

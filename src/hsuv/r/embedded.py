@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from functools import cache
 from typing import Any
 
@@ -10,13 +11,15 @@ from hsuv.r import transport
 from hsuv.resources import R_CODE
 
 _LOAD = """
-function(files, answer) {
+function(files, answer, python) {
   code <- new.env(parent = asNamespace("base"))
   for (file in files) sys.source(file, code, keep.source = FALSE)
   code$state$answer <- answer
   code$state$transport <- "rpy2"
-  for (method in grep("^[^.]+[.]hsuv_", ls(code), value = TRUE)) {
-    registerS3method(sub("[.].*", "", method), sub("^[^.]+[.]", "", method), code[[method]])
+  code$state$python <- python
+  code$state$process <- Sys.getpid()
+  for (method in grep("[.]hsuv_", ls(code), value = TRUE)) {
+    registerS3method(sub("[.]hsuv_.*", "", method), sub(".*[.]hsuv_", "hsuv_", method), code[[method]], globalenv())
   }
   list(attach(mget(grep("^hsuv_", ls(code), value = TRUE), code), name = "hsuv"), code$exchange)
 }
@@ -41,7 +44,7 @@ def expose() -> Any:
         return interface.StrSexpVector([bridge.answer(text[0], link)])
 
     files = interface.StrSexpVector([str(path) for path in sorted(R_CODE.glob("*.R"))])
-    functions, exchange = interface.evalr(_LOAD)(files, answer)
+    functions, exchange = interface.evalr(_LOAD)(files, answer, interface.StrSexpVector([sys.executable]))
     link = transport.Rpy2(interface, exchange)
     _alive.append(answer)
     return functions

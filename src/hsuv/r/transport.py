@@ -77,8 +77,15 @@ class Rpy2:
         self._interface, self._exchange = interface, exchange
 
     def take(self, key: str) -> memoryview:
+        # Not by the vector's own memoryview(), which in rpy2 3.5 drops a reference to None and in time kills R.
+        from rpy2.rinterface_lib import openrlib
+
         vector = self._exchange[key]
-        return memoryview(vector.memoryview()).cast("B") if len(vector) else memoryview(b"")
+        if not len(vector):
+            return memoryview(b"")
+        is_double = vector.typeof == self._interface.RTYPES.REALSXP
+        start = (openrlib.REAL if is_double else openrlib.INTEGER)(vector.__sexp__._cdata)
+        return memoryview(openrlib.ffi.buffer(start, len(vector) * (8 if is_double else 4)))
 
     def offer(self, key: str, storage: str, size: int) -> memoryview:
         from rpy2.rinterface_lib import conversion, openrlib
@@ -101,7 +108,11 @@ def _prefer_huge_pages(room: memoryview) -> None:
 
 @contextmanager
 def as_guest() -> Iterator[None]:
-    """Starting rpy2 takes over Ctrl-C and arranges to shut R down. Within a running R, both are undone."""
+    """Starting rpy2 takes over Ctrl-C and arranges to shut R down. Within a running R, both are undone.
+
+    Ctrl-C has two handlers: the process's, and Python's, which must ignore one that R has dealt with.
+    """
+    in_python = signal.getsignal(signal.SIGINT)
     libc, action = ctypes.CDLL(None) if os.name == "posix" else None, ctypes.create_string_buffer(512)
     if libc:
         libc.sigaction(signal.SIGINT, None, action)
@@ -110,6 +121,8 @@ def as_guest() -> Iterator[None]:
         with warnings.catch_warnings(action="ignore"):  # rpy2 remarks that R is running already.
             yield
     finally:
+        if in_python is not None:
+            signal.signal(signal.SIGINT, in_python)
         if libc:
             libc.sigaction(signal.SIGINT, action, None)
         if ending := getattr(sys.modules.get("rpy2.rinterface"), "endr", None):

@@ -6,6 +6,7 @@ import ctypes
 import struct
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from typing import Any
 
 import polars as pl
@@ -22,19 +23,24 @@ NA_INTEGER = -(2**31)
 NA_REAL = struct.unpack("<d", struct.pack("<Q", 0x7FF80000000007A2))[0]
 
 
+def numbers(vector: Mapping[str, Any], transport: Transport) -> pl.Series:
+    """A vector's integers or doubles, where R holds them, so the result must not outlive the call."""
+    is_double, block = vector["storage"] == "double", transport.take(vector["key"])
+    dtype, width = (pa.float64(), 8) if is_double else (pa.int32(), 4)
+    return pl.Series("cells", pa.Array.from_buffers(dtype, len(block) // width, [None, pa.py_buffer(block)]))
+
+
 def to_polars(name: str, vector: Mapping[str, Any], transport: Transport, coding: Coding | None) -> pl.Series:
-    """Numbers are read where R holds them, so the result must not outlive the call."""
-    kind = vector["kind"]
-    if kind == "unsupported":
+    if vector["kind"] == "unsupported":
         raise ColumnError(f"Column {quoted(name)} has the class {vector['class']}. Convert it to numbers or text.")
-    is_double = vector["storage"] == "double"
-    block = transport.take(vector["key"])
-    array = pa.Array.from_buffers(
-        pa.float64() if is_double else pa.int32(), len(block) // (8 if is_double else 4), [None, pa.py_buffer(block)]
-    )
-    cells = pl.Series("cells", array)
-    if vector["has_na"]:
-        cells = masked(cells, cells.is_not_nan() if is_double else cells != NA_INTEGER)
+    return meant(name, numbers(vector, transport), vector, coding)
+
+
+def meant(name: str, cells: pl.Series, vector: Mapping[str, Any], coding: Coding | None) -> pl.Series:
+    """What some of a vector's numbers stand for, by its class."""
+    kind, known = vector["kind"], cells.is_not_nan() if cells.dtype.is_float() else cells != NA_INTEGER
+    if not known.all():
+        cells = masked(cells, known)
     if kind in ("character", "factor"):
         levels = pl.Series(vector["levels"], dtype=pl.String)
         if kind == "factor":
@@ -43,11 +49,13 @@ def to_polars(name: str, vector: Mapping[str, Any], transport: Transport, coding
     elif kind == "logical":
         cells = cells.cast(pl.Boolean)
     elif kind == "Date":
-        cells = cells.cast(pl.Int32, strict=False).cast(pl.Date)
+        cells = cells.floor().cast(pl.Int32, strict=False).cast(pl.Date)
     elif kind == "POSIXct":
-        cells = (cells * 1e6).round().cast(pl.Int64, strict=False).cast(pl.Datetime("us", "UTC"))
+        cells = _microseconds(cells).cast(pl.Datetime("us", "UTC"))
+        with suppress(pl.exceptions.PolarsError):  # R also takes zones such as GMT+2, which stay as UTC.
+            cells = cells.dt.convert_time_zone(vector["zone"] or "UTC")
     elif kind == "difftime":
-        cells = (cells * 1e6).round().cast(pl.Int64, strict=False).cast(pl.Duration("us"))
+        cells = _microseconds(cells).cast(pl.Duration("us"))
     if labelled := vector.get("labelled"):
         values = {
             code: text for code, text in zip(labelled["codes"], labelled["texts"], strict=True) if code is not None
@@ -57,6 +65,10 @@ def to_polars(name: str, vector: Mapping[str, Any], transport: Transport, coding
     return cells.alias(name)
 
 
+def _microseconds(seconds: pl.Series) -> pl.Series:
+    return (seconds * 1e6).round().cast(pl.Int64, strict=False)
+
+
 def to_r(key: str, cells: pl.Series, transport: Transport) -> dict[str, Any]:
     cells, dtype = cells.alias("cells"), cells.dtype
     vector: dict[str, Any] = {"type": "vector", "key": key, "kind": "number", "size": len(cells)}
@@ -64,14 +76,17 @@ def to_r(key: str, cells: pl.Series, transport: Transport) -> dict[str, Any]:
         vector["kind"], cells = "logical", cells.cast(pl.Int32)
     elif dtype == pl.Date:
         vector["kind"], cells = "Date", cells.to_physical().cast(pl.Float64)
-    elif dtype == pl.Datetime:
-        vector["kind"], cells = "POSIXct", cells.dt.epoch("us") / 1e6
+    elif isinstance(dtype, pl.Datetime):
+        vector |= {"kind": "POSIXct", "zone": dtype.time_zone or "UTC"}
+        cells = cells.dt.epoch("us") / 1e6
+    elif dtype == pl.Duration:
+        vector["kind"], cells = "difftime", cells.dt.total_microseconds() / 1e6
     elif dtype.is_integer() and (cells.cast(pl.Float64).abs() < 2**31 - 1).all():
         cells = cells.cast(pl.Int32)
     elif dtype.is_float() or (dtype.is_numeric() and (cells.cast(pl.Float64).abs() < 2**53).all()):
         cells = cells.cast(pl.Float64)
     elif dtype.is_nested() or dtype in (pl.Binary, pl.Object):
-        raise ColumnError(f"A column of the type {dtype} has no counterpart in R. Drop or flatten it first.")
+        raise ColumnError("A column holds lists or raw bytes, which hsuv does not bring into R. Drop or flatten it.")
     else:  # text, and whole numbers too long for a double
         text = cells.dt.to_string() if dtype.is_temporal() else cells.cast(pl.String)
         levels = dtype.categories if isinstance(dtype, pl.Enum) else text.drop_nulls().unique(maintain_order=True)

@@ -1,0 +1,102 @@
+# Short vectors are scored here, since a call of Python costs more than a hundred lookups. Python gives
+# the table, and says once what each value stands for. Any value in doubt sends the whole call to it.
+# src/hsuv/r/columnwise.py is the other end.
+
+lookups <- new.env(parent = emptyenv())
+most_rows <- 1e5
+most_tables <- 32
+most_readers <- 16 # for each column of a table
+most_values <- 2e4 # for each reader
+
+# The utilities, or NULL if Python must be asked.
+looked_up <- function(value_set, vectors, options) {
+  table <- lookup_table(value_set, names(vectors))
+  if (is.null(table)) {
+    return(NULL)
+  }
+  position <- 1L
+  for (place in seq_along(vectors)) {
+    offsets <- offsets_of(vectors[[place]], table, place, options)
+    if (is.null(offsets)) {
+      return(NULL)
+    }
+    position <- position + offsets
+  }
+  is_low <- !is.null(table$high) && length(position) >= table$many && !any(table$high[position], na.rm = TRUE)
+  if (!is_low) table$utilities[position]
+}
+
+quietly <- function(name, arguments) tryCatch(call_python(name, arguments), hsuv_error = function(error) NULL)
+
+lookup_table <- function(value_set, columns) {
+  name <- if (is.character(value_set)) value_set else if (inherits(value_set, "hsuv_object")) .subset2(value_set, "handle")
+  if (is.null(name)) {
+    return(NULL)
+  }
+  key <- paste(length(columns), name)
+  table <- lookups[[key]]
+  if (!is.null(table) && (!table$is_file || identical(table$stamp, file_stamp(name)))) {
+    return(table)
+  }
+  stamp <- file_stamp(name)
+  found <- quietly("table", list(value_set = value_set, columns = columns))
+  if (is.null(found) || (found$is_file && anyNA(stamp$info))) {
+    return(NULL)
+  }
+  if (length(lookups) >= most_tables) rm(list = ls(lookups), envir = lookups)
+  own <- list(value_set = value_set, columns = columns, stamp = stamp, readers = rep(list(list()), length(columns)))
+  lookups[[key]] <- list2env(c(found, own), parent = emptyenv())
+}
+
+file_stamp <- function(path) list(folder = getwd(), info = unlist(.subset(file.info(path, extra_cols = FALSE), c("size", "mtime"))))
+
+# How far each cell moves in the table: NA for a missing one. A reader holds that for one class of vector.
+offsets_of <- function(x, table, place, options) {
+  if (!is.atomic(x)) {
+    return(NULL)
+  }
+  form <- attributes(x)
+  if (!is.null(form)) {
+    form$names <- NULL
+    if (inherits(x, "integer64")) {
+      return(NULL)
+    }
+    attributes(x) <- NULL
+  }
+  kind <- list(typeof(x), if (length(form)) form, options)
+  reader <- NULL
+  for (each in table$readers[[place]]) if (identical(each$kind, kind)) reader <- each
+  at <- match(x, reader$values)
+  if (is.null(reader) || anyNA(at)) {
+    reader <- learn(unique(x[is.na(at)]), reader, kind, table, place)
+    at <- match(x, reader$values)
+  }
+  offsets <- reader$offsets[at]
+  if (!is.null(reader) && !any(offsets < 0L, na.rm = TRUE)) offsets
+}
+
+learn <- function(values, reader, kind, table, place) {
+  form <- kind[[2]]
+  if (is.null(reader)) values <- unique(c(values, as.vector(c(NA, likely_values(form, table)), typeof(values))))
+  if (length(reader$values) + length(values) > most_values) {
+    return(NULL)
+  }
+  cells <- values
+  attributes(cells) <- form
+  asked <- list(cells = as_column(cells, table$columns[place]), place = place, value_set = table$value_set, columns = table$columns)
+  offsets <- quietly("offsets", c(asked, kind[[3]]))
+  if (is.null(offsets)) {
+    return(NULL)
+  }
+  others <- Filter(function(each) !identical(each$kind, kind), table$readers[[place]])
+  reader <- list(kind = kind, values = c(reader$values, values), offsets = c(reader$offsets, offsets))
+  table$readers[[place]] <- c(list(reader), others[seq_len(min(length(others), most_readers - 1))])
+  reader
+}
+
+likely_values <- function(form, table) {
+  if (!is.null(form$levels)) {
+    return(seq_along(form$levels))
+  }
+  if (is.null(table$profiles)) 0:9 else if (length(table$profiles) < most_values / 2) table$profiles
+}
