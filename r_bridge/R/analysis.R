@@ -2,7 +2,7 @@
 #'
 #' Each function gives a tidy frame. `n` counts rows, while shares and means are weighted. `left_out`
 #' and `left_out_why` account for each group's other rows. Data with several sets of responses give a
-#' `visit` column too.
+#' `visit` column too. The groups of `dplyr::group_by()` count as `by`.
 #'
 #' @inheritParams hsuv_score
 #' @param instrument An instrument such as `"eq5d-5l"`, or any value set of it.
@@ -12,8 +12,8 @@
 #' @param level Of the confidence interval.
 #' @param ... `by` (columns to group by), `weights` (survey weights), `id` (the columns that identify a
 #'   person) and, as in [hsuv_score()], `columns`, `missing`, `first_level` and `labels`.
-#' @return A data frame, which [hsuv_chart()] can draw.
-#' @examples
+#' @return A data frame, which `plot()` and [hsuv_chart()] can draw.
+#' @examplesIf hsuv_is_ready()
 #' people <- data.frame(site = c("a", "a", "b"), profile = c(11111, 21232, 11223))
 #' hsuv_describe_utility(people, "eq5d-3l-uk-1997", by = "site")
 #' hsuv_shannon(people, "eq5d-3l")
@@ -54,6 +54,39 @@ hsuv_density_curve <- function(data, instrument, ...) forward("density_curve")
 #' @export
 hsuv_density_index <- function(data, instrument, ...) forward("density_index")
 
+#' Level sum, level frequency and Paretian class of each row
+#'
+#' Each adds a column to `data`, as [hsuv_score()] does. For a vector of profiles, the first two give a vector.
+#'
+#' @inheritParams hsuv_describe_levels
+#' @inheritParams hsuv_score
+#' @param before,after Each visit's columns or their prefix, if their names do not show the order.
+#' @return `data` with more columns.
+#' @examplesIf hsuv_is_ready()
+#' hsuv_level_sum(c(11111, 21232), "eq5d-3l")
+#' hsuv_pareto_class(data.frame(pre_profile = 22222, post_profile = c(11111, 12223)), "eq5d-3l")
+#' @export
+hsuv_level_sum <- function(data, instrument, columns = NULL, missing = NULL, first_level = 1, labels = NULL,
+                           name = "level_sum") {
+  result <- forward("level_sum")
+  if (is.null(dim(data))) result[[name]] else result
+}
+
+#' @rdname hsuv_level_sum
+#' @export
+hsuv_level_frequency <- function(data, instrument, columns = NULL, missing = NULL, first_level = 1, labels = NULL,
+                                 name = "level_frequency") {
+  result <- forward("level_frequency")
+  if (is.null(dim(data))) result[[name]] else result
+}
+
+#' @rdname hsuv_level_sum
+#' @export
+hsuv_pareto_class <- function(data, instrument, before = NULL, after = NULL, missing = NULL, first_level = 1,
+                              labels = NULL, name = "change") {
+  forward("pareto_class")
+}
+
 #' Change between two visits
 #'
 #' In wide data, `before` and `after` are each the level columns or a column of profiles; they are found
@@ -69,8 +102,8 @@ hsuv_density_index <- function(data, instrument, ...) forward("density_index")
 #' @param years The time between the two visits, for QALYs.
 #' @param qaly_options Or else, for long data, a list of options for [hsuv_qalys()].
 #' @param ... `before`, `after`, `id`, `time`, and the options of [hsuv_describe_levels()].
-#' @return A data frame, which [hsuv_chart()] can draw.
-#' @examples
+#' @return A data frame, which `plot()` and [hsuv_chart()] can draw.
+#' @examplesIf hsuv_is_ready()
 #' visits <- data.frame(pre_profile = c(22222, 21232, 11111), post_profile = c(11111, 22121, 11111))
 #' hsuv_pareto_change(visits, "eq5d-3l")
 #' hsuv_mean_change(visits, "eq5d-3l-uk-1997")
@@ -136,7 +169,7 @@ hsuv_value_set_sensitivity <- function(data, value_sets, years = NULL, qaly_opti
 #' @param draws,seed Of the bootstrap.
 #' @param ... `by`, `weights` and `id`.
 #' @return A data frame.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' hsuv_qalys(data.frame(id = 1, years = c(0, 0.5, 1), utility = c(0.5, 0.7, 0.9)))
 #' hsuv_qalys(data.frame(u0 = 0.5, u6 = 0.7, u12 = 0.9), visits = c(u0 = 0, u6 = 6, u12 = 12), unit = "months")
 #' @export
@@ -170,7 +203,7 @@ hsuv_qaly_difference <- function(data, arm = "arm", reference, qalys = "qalys", 
 #' @param qalys The patients' remaining QALYs, discounted at that rate.
 #' @param female_share From 0 to 1.
 #' @return The first two give a numeric vector, and the others a data frame.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' hsuv_expected_utility(c(40, 60, 80), "female")
 #' hsuv_age_adjust(0.7, 60, 61:63, "male")
 #' @export
@@ -202,8 +235,8 @@ hsuv_qaly_shortfall <- function(qalys, age, female_share, life_table, discount, 
 #'
 #' @param value_sets Several value sets.
 #' @param width Of each bin of utility.
-#' @return A data frame, which [hsuv_chart()] can draw.
-#' @examples
+#' @return A data frame, which `plot()` and [hsuv_chart()] can draw.
+#' @examplesIf hsuv_is_ready()
 #' hsuv_value_set_agreement(c("eq5d-3l-us-2005", "eq5d-3l-uk-1997"))
 #' @export
 hsuv_value_set_agreement <- function(value_sets) forward("value_set_agreement")
@@ -227,12 +260,12 @@ hsuv_value_set_distribution <- function(value_sets, width = 0.05) forward("value
 #' @param age,sex Those columns, for the population norm.
 #' @param provider_only Limits the comparison of providers, as in `c(revision = 0)`.
 #' @return The path, invisibly.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' people <- data.frame(profile = rep(c(11111, 21232), 20))
 #' hsuv_chart(hsuv_describe_levels(people, "eq5d-3l"), tempfile(fileext = ".png"))
 #' @export
 hsuv_chart <- function(result, path = tempfile(fileext = ".png")) {
-  call_python("chart", list(result = result, path = path), call = sys.call())
+  call_python("chart", list(result = for_chart(result), path = path), call = sys.call())
   invisible(path)
 }
 

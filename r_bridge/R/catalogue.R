@@ -11,7 +11,7 @@
 #' @param value_sets Several value sets.
 #' @return `hsuv_value_set()` gives an object with `$table`, `$citation`, `$notes`, `$value(state)` and
 #'   `$save(path)`. The others give a data frame.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' hsuv_value_sets("denmark", crosswalks = TRUE)[, c("id", "instrument")]
 #' england <- hsuv_value_set("eq5d-5l-england-2018")
 #' england$value(23245)

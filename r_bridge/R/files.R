@@ -11,7 +11,7 @@
 #' @param value_labels Whether labelled columns give their labels in place of their codes.
 #' @param data A data frame.
 #' @return `hsuv_read()` gives a data frame.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' path <- tempfile(fileext = ".parquet")
 #' hsuv_write(data.frame(id = "007", profile = 11223), path)
 #' hsuv_read(path)
@@ -35,11 +35,12 @@ hsuv_write <- function(data, path) invisible(forward("write"))
 #' @param schema Where PostgreSQL gets the objects; `"hsuv"` by default.
 #' @param dsu Whether to include the NICE DSU tables that you have imported.
 #' @param temporary Whether the objects end with the DuckDB connection.
-#' @param connection A DBI connection to DuckDB.
+#' @param connection A DBI connection to DuckDB, where the objects are temporary; or to PostgreSQL, where they are
+#'   installed in the schema `hsuv`, which joins this connection's search path.
 #' @param path A file that ends in `.duckdb`, or a folder.
 #' @param format Of a folder's files: `"parquet"` or `"csv"`.
 #' @return The script, the connection, or the paths written.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' nchar(hsuv_sql("eq5d-3l-uk-1997", dialect = "postgres"))
 #' basename(hsuv_export(tempfile(), "eq5d-3l-uk-1997", format = "csv"))
 #' @export
@@ -50,11 +51,11 @@ hsuv_sql <- function(value_sets = NULL, dialect = "duckdb", schema = NULL, dsu =
 #' @rdname hsuv_sql
 #' @export
 hsuv_register <- function(connection, value_sets = NULL) {
-  if (!inherits(connection, "duckdb_connection")) {
-    abort("hsuv_register() takes a DBI connection to DuckDB. For PostgreSQL, run the script of hsuv_sql().")
-  }
-  DBI::dbExecute(connection, hsuv_sql(temporary = TRUE))
-  if (!is.null(value_sets)) DBI::dbExecute(connection, hsuv_sql(value_sets, temporary = TRUE))
+  dialect <- dialect_of(connection)
+  if (is.null(dialect)) abort("hsuv_register() takes a DBI connection to DuckDB or PostgreSQL.", call = sys.call())
+  script <- function(sets) hsuv_sql(sets, dialect, temporary = dialect == "duckdb")
+  scripts <- c(script(NULL), if (!is.null(value_sets)) script(value_sets))
+  if (dialect == "postgres") register_in_postgres(connection, scripts) else for (each in scripts) DBI::dbExecute(connection, each)
   invisible(connection)
 }
 

@@ -8,7 +8,7 @@
 #' Errors have the class `hsuv_error` and a more exact one, such as `hsuv_response_error`, whose
 #' `problems` field is the table of [hsuv_check()]. Warnings have the class `hsuv_warning`.
 #'
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' visits <- data.frame(pre_profile = c(23245, 33333), post_profile = c(11111, 12111))
 #' hsuv_score(visits, "eq5d-5l-england-2018")
 #' @name hsuv-package

@@ -14,7 +14,7 @@
 #' @param direct A table of `state` and `value`.
 #' @param value_set The set to validate.
 #' @return A fit with `$coefficients`, each step's table and `$value_set(id)`; or one step's result.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' corners <- c(0.58, 0.46, 0.54, 0.58, 0.57, 0.61, 0.63, 0.53)
 #' hsuv_interaction_constant(corners)
 #' head(hsuv_multi_attribute_from_tables("hui3-japan-2020", corners, dead = 0.002)$weights)
@@ -72,7 +72,7 @@ hsuv_rescale_to_dead <- function(constant, dead) forward("rescale_to_dead")
 #' @inheritParams hsuv_score
 #' @param table `"hui3-japan-2020"`, or your own table of `attribute`, `level` and `utility`.
 #' @return `data` with eight more columns.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' hsuv_single_attribute_utilities(data.frame(profile = 31111112), "hui3-japan-2020")
 #' @export
 hsuv_single_attribute_utilities <- function(data, table, columns = NULL, missing = NULL, first_level = 1,

@@ -14,7 +14,7 @@
 #' @return `hsuv_us_to_uk()` gives a numeric vector. `hsuv_transfer()` gives a list with `utility`, `se`,
 #'   `lower`, `upper`, `flag`, `method`, `scale` and the line's `intercept`, `slope`, `r2`, `rmse` and
 #'   `quadratic`.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' hsuv_us_to_uk(0.8)
 #' hsuv_transfer(0.8, "eq5d-3l-us-2005", "eq5d-3l-uk-1997", se = 0.01)[c("utility", "se")]
 #' @export
@@ -47,7 +47,7 @@ hsuv_us_to_uk <- function(mean) forward("us_to_uk", columns = "mean")
 #'   enough to include 1.
 #' @param file The path of your copy, or a data frame.
 #' @return A data frame; for `hsuv_map_dsu_mean()`, a numeric vector.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' hsuv_dsu_tables()
 #' \dontrun{
 #' hsuv_import_dsu("dsu-table.csv")

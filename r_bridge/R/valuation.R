@@ -19,7 +19,7 @@
 #' @param respondent The column of people, if each has several rows.
 #' @param name Of the new column.
 #' @return Values; an object with `$ctto`, `$dce` and `$dropped`; or `data` with weights.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' hsuv_ctto_value(c(7, 7), c(FALSE, TRUE))
 #' hsuv_rake(data.frame(sex = c("f", "f", "m")), list(sex = c(f = 0.5, m = 0.5)))
 #' @export
@@ -56,7 +56,7 @@ hsuv_poststratify <- function(data, population, share = "share", respondent = NU
 #' @param seed Of the random draws.
 #' @param weights The column of respondents' weights.
 #' @return A fit, with `$coefficients`, `$log_likelihood`, `$chart(path)` and `$value_set(id)`; or a frame.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' study <- hsuv_simulate_study("eq5d-5l-england-2018", 200)
 #' fit <- hsuv_fit_hybrid(study$ctto, study$dce, "mult8", censored = TRUE)
 #' hsuv_utility(fit$value_set("mine"), 23245)
@@ -93,7 +93,7 @@ hsuv_compare_models <- function(ctto, dce = NULL, models = c("add20", "mult8", "
 #' @param chains,draws,warmup Of the sampler.
 #' @param ... The options of `hsuv_fit_bayesian_hybrid()`.
 #' @return A fit, with `$coefficients`, `$draws`, `$dic` and `$value_set(id)`; or a frame.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' study <- hsuv_simulate_study("eq5d-5l-england-2018", 200)
 #' head(hsuv_fit_bayesian_hybrid(study$ctto, study$dce, groups = 1, chains = 2, draws = 300)$coefficients)
 #' @export
@@ -126,7 +126,7 @@ hsuv_compare_groups <- function(ctto, dce = NULL, groups = 1:4, ...) forward("co
 #' @param sizes,per_respondent,repeats The numbers of respondents, of states each, and of simulated studies.
 #' @param ... The options of `hsuv_fit_nonparametric()`.
 #' @return A fit, with `$summary`, `$monotonicity`, `$save(path)` and `$value_set(id, "mean")`; or a frame.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' tto <- hsuv_simulate_study("eq5d-3l-uk-1997", 100)$ctto
 #' head(hsuv_fit_nonparametric(tto, "eq5d-3l", chains = 2, draws = 500)$summary)
 #' @export
@@ -168,7 +168,7 @@ hsuv_plan_respondents <- function(prior, truth, sizes = c(50, 100, 200, 500, 100
 #' @param tau2,error_variance The variances of the respondents' log effects and of the errors.
 #' @param seed Of the random draws.
 #' @return An object with `$ctto` and `$dce`; or a frame.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' head(hsuv_simulate_tto("eq5d-3l-uk-1997", 10, c(21111, 33333)))
 #' @export
 hsuv_simulate_study <- function(value_set, respondents = 1000, sd = 0.3, heteroscedasticity = 0, respondent_sd = 0,
@@ -190,7 +190,7 @@ hsuv_simulate_tto <- function(value_set, respondents, states, per_respondent = 1
 #' @param value_set The value set of a fit, or a file saved from one.
 #' @param gain Whether to give the mean change between two visits.
 #' @return A frame with `estimate`, `se_sampling`, `se_value_set`, `lower` and `upper`.
-#' @examples
+#' @examplesIf hsuv_is_ready()
 #' fit <- hsuv_fit_ctto(hsuv_simulate_study("eq5d-5l-england-2018", 200)$ctto)
 #' hsuv_mean_with_uncertainty(data.frame(profile = c(23245, 11121, 21211)), fit$value_set("mine"))
 #' @export

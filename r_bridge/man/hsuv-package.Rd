@@ -15,6 +15,8 @@ Errors have the class \code{hsuv_error} and a more exact one, such as \code{hsuv
 \code{problems} field is the table of \code{\link[=hsuv_check]{hsuv_check()}}. Warnings have the class \code{hsuv_warning}.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 visits <- data.frame(pre_profile = c(23245, 33333), post_profile = c(11111, 12111))
 hsuv_score(visits, "eq5d-5l-england-2018")
+\dontshow{\}) # examplesIf}
 }

@@ -29,7 +29,8 @@ hsuv_report(
 
 \item{path}{The file to write: \code{.png}, \code{.svg} or \code{.pdf} for a chart, and \code{.html} for the report.}
 
-\item{data}{A data frame, tibble or data.table.}
+\item{data}{A data frame, tibble or data.table; a dbplyr table; a matrix with named columns; one state,
+such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profiles.}
 
 \item{value_set}{A value set. Any further ones are compared with it.}
 
@@ -61,6 +62,8 @@ The path, invisibly.
 one HTML page, with no patient-level data and with small counts suppressed.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 people <- data.frame(profile = rep(c(11111, 21232), 20))
 hsuv_chart(hsuv_describe_levels(people, "eq5d-3l"), tempfile(fileext = ".png"))
+\dontshow{\}) # examplesIf}
 }

@@ -59,6 +59,8 @@ Values; an object with \verb{$ctto}, \verb{$dce} and \verb{$dropped}; or \code{d
 rules. \code{hsuv_rake()} and \code{hsuv_poststratify()} add survey weights.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 hsuv_ctto_value(c(7, 7), c(FALSE, TRUE))
 hsuv_rake(data.frame(sex = c("f", "f", "m")), list(sex = c(f = 0.5, m = 0.5)))
+\dontshow{\}) # examplesIf}
 }

@@ -37,7 +37,8 @@ hsuv_density_curve(data, instrument, ...)
 hsuv_density_index(data, instrument, ...)
 }
 \arguments{
-\item{data}{A data frame, tibble or data.table.}
+\item{data}{A data frame, tibble or data.table; a dbplyr table; a matrix with named columns; one state,
+such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profiles.}
 
 \item{instrument}{An instrument such as \code{"eq5d-5l"}, or any value set of it.}
 
@@ -55,15 +56,17 @@ person) and, as in \code{\link[=hsuv_score]{hsuv_score()}}, \code{columns}, \cod
 \item{missing}{The codes that mean no answer. A column can have its own, as in \code{list(9, vas = 999)}.}
 }
 \value{
-A data frame, which \code{\link[=hsuv_chart]{hsuv_chart()}} can draw.
+A data frame, which \code{plot()} and \code{\link[=hsuv_chart]{hsuv_chart()}} can draw.
 }
 \description{
 Each function gives a tidy frame. \code{n} counts rows, while shares and means are weighted. \code{left_out}
 and \code{left_out_why} account for each group's other rows. Data with several sets of responses give a
-\code{visit} column too.
+\code{visit} column too. The groups of \code{dplyr::group_by()} count as \code{by}.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 people <- data.frame(site = c("a", "a", "b"), profile = c(11111, 21232, 11223))
 hsuv_describe_utility(people, "eq5d-3l-uk-1997", by = "site")
 hsuv_shannon(people, "eq5d-3l")
+\dontshow{\}) # examplesIf}
 }

@@ -30,7 +30,8 @@ hsuv_hui3(
 
 \item{...}{\code{missing}, \code{first_level}, \code{labels} and \code{strict}, as in \code{\link[=hsuv_score]{hsuv_score()}}.}
 
-\item{profile}{Profiles such as \code{11223} or \code{"1-1-2-2-3"}.}
+\item{profile}{Profiles such as \code{11223} or \code{"1-1-2-2-3"}; or a matrix, data frame or single state whose names
+give the dimensions.}
 
 \item{vision, hearing, speech, ambulation, dexterity, emotion, cognition, pain}{The HUI3 levels.}
 }
@@ -42,7 +43,10 @@ For use in \code{dplyr::mutate()} and the like. Only vectors of length 1 are rec
 those of \code{\link[=hsuv_score]{hsuv_score()}}, except that responses which are all \code{NA} are no error.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 hsuv_eq5d("eq5d-3l-uk-1997", mo = c(1, 2, NA), sc = 1, ua = 1, pd = 2, ad = 1)
 hsuv_utility("eq5d-3l-uk-1997+crosswalk", c(11111, 12345))
+hsuv_utility("eq5d-3l-uk-1997", c(MO = 1, SC = 2, UA = 3, PD = 2, AD = 1))
 hsuv_hui3("hui3-canada-2002", 2, 1, 1, 1, 1, 1, 1, 1)
+\dontshow{\}) # examplesIf}
 }

@@ -77,6 +77,8 @@ The norms are Ara and Brazier's equation, on the UK 1997 scale, unless you give 
 \code{hsuv_age_adjust()} warns of a result above 1, and gives \code{NA} for a missing code such as 9.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 hsuv_expected_utility(c(40, 60, 80), "female")
 hsuv_age_adjust(0.7, 60, 61:63, "male")
+\dontshow{\}) # examplesIf}
 }

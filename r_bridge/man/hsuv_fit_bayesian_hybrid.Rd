@@ -57,6 +57,8 @@ Decrements only grow with the level, and latent groups have their own slopes. \c
 gives the DIC for each number of groups.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 study <- hsuv_simulate_study("eq5d-5l-england-2018", 200)
 head(hsuv_fit_bayesian_hybrid(study$ctto, study$dce, groups = 1, chains = 2, draws = 300)$coefficients)
+\dontshow{\}) # examplesIf}
 }

@@ -61,7 +61,9 @@ The models of the Belgian study: on values and choices together, on values alone
 anchored on the values. \code{hsuv_compare_models()} fits a grid of them.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 study <- hsuv_simulate_study("eq5d-5l-england-2018", 200)
 fit <- hsuv_fit_hybrid(study$ctto, study$dce, "mult8", censored = TRUE)
 hsuv_utility(fit$value_set("mine"), 23245)
+\dontshow{\}) # examplesIf}
 }

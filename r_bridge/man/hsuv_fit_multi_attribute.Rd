@@ -76,7 +76,9 @@ A fit with \verb{$coefficients}, each step's table and \verb{$value_set(id)}; or
 compares any value set with directly valued states. The others are the single steps, in order.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 corners <- c(0.58, 0.46, 0.54, 0.58, 0.57, 0.61, 0.63, 0.53)
 hsuv_interaction_constant(corners)
 head(hsuv_multi_attribute_from_tables("hui3-japan-2020", corners, dead = 0.002)$weights)
+\dontshow{\}) # examplesIf}
 }

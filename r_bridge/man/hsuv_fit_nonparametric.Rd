@@ -77,6 +77,8 @@ A fit, with \verb{$summary}, \verb{$monotonicity}, \verb{$save(path)} and \verb{
 how many respondents a prior saves.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 tto <- hsuv_simulate_study("eq5d-3l-uk-1997", 100)$ctto
 head(hsuv_fit_nonparametric(tto, "eq5d-3l", chains = 2, draws = 500)$summary)
+\dontshow{\}) # examplesIf}
 }

@@ -7,7 +7,8 @@
 hsuv_from_long(data, keys, item, value, items = NULL, strict = FALSE)
 }
 \arguments{
-\item{data}{A data frame, tibble or data.table.}
+\item{data}{A data frame, tibble or data.table; a dbplyr table; a matrix with named columns; one state,
+such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profiles.}
 
 \item{keys}{The columns that identify one completed questionnaire.}
 
@@ -24,6 +25,8 @@ A frame with the keys and a column per dimension.
 An absent dimension gives \code{NA}. So do duplicates that disagree, with a warning.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 qs <- data.frame(id = 7, code = paste0("EQ5D020", 1:5), answer = c(2, 3, 2, 4, 5))
 hsuv_from_long(qs, keys = "id", item = "code", value = "answer")
+\dontshow{\}) # examplesIf}
 }

@@ -38,7 +38,8 @@ hsuv_import_dsu(file)
 hsuv_dsu_tables()
 }
 \arguments{
-\item{data}{A data frame, tibble or data.table.}
+\item{data}{A data frame, tibble or data.table; a dbplyr table; a matrix with named columns; one state,
+such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profiles.}
 
 \item{country}{One of uk, china, germany, japan, netherlands, south-korea and spain.}
 
@@ -82,9 +83,11 @@ responses, and \code{hsuv_map_dsu_mean()} mean values. An age under 18, a missin
 gives \code{NA} and a warning.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 hsuv_dsu_tables()
 \dontrun{
 hsuv_import_dsu("dsu-table.csv")
 hsuv_map_dsu(data.frame(profile = 12345, age = 30, sex = "female"), "uk", source = "eq5d-5l")
 }
+\dontshow{\}) # examplesIf}
 }

@@ -7,7 +7,8 @@
 hsuv_mean_with_uncertainty(data, value_set, gain = FALSE, level = 0.95, ...)
 }
 \arguments{
-\item{data}{A data frame, tibble or data.table.}
+\item{data}{A data frame, tibble or data.table; a dbplyr table; a matrix with named columns; one state,
+such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profiles.}
 
 \item{value_set}{The value set of a fit, or a file saved from one.}
 
@@ -24,6 +25,8 @@ A frame with \code{estimate}, \code{se_sampling}, \code{se_value_set}, \code{low
 A mean or a gain, with the value set's own error
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- hsuv_fit_ctto(hsuv_simulate_study("eq5d-5l-england-2018", 200)$ctto)
 hsuv_mean_with_uncertainty(data.frame(profile = c(23245, 11121, 21211)), fit$value_set("mine"))
+\dontshow{\}) # examplesIf}
 }

@@ -40,7 +40,8 @@ hsuv_value_set_sensitivity(
 )
 }
 \arguments{
-\item{data}{A data frame, tibble or data.table.}
+\item{data}{A data frame, tibble or data.table; a dbplyr table; a matrix with named columns; one state,
+such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profiles.}
 
 \item{instrument}{An instrument such as \code{"eq5d-5l"}, or any value set of it.}
 
@@ -65,7 +66,7 @@ hsuv_value_set_sensitivity(
 \item{qaly_options}{Or else, for long data, a list of options for \code{\link[=hsuv_qalys]{hsuv_qalys()}}.}
 }
 \value{
-A data frame, which \code{\link[=hsuv_chart]{hsuv_chart()}} can draw.
+A data frame, which \code{plot()} and \code{\link[=hsuv_chart]{hsuv_chart()}} can draw.
 }
 \description{
 In wide data, \code{before} and \code{after} are each the level columns or a column of profiles; they are found
@@ -74,7 +75,9 @@ of the times. With no value set, they name columns of utilities. The order of tw
 from their names or from an ordered factor, and \code{before_visit} and \code{after_visit} say what it was.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 visits <- data.frame(pre_profile = c(22222, 21232, 11111), post_profile = c(11111, 22121, 11111))
 hsuv_pareto_change(visits, "eq5d-3l")
 hsuv_mean_change(visits, "eq5d-3l-uk-1997")
+\dontshow{\}) # examplesIf}
 }

@@ -40,7 +40,8 @@ hsuv_qaly_difference(
 )
 }
 \arguments{
-\item{data}{A data frame, tibble or data.table.}
+\item{data}{A data frame, tibble or data.table; a dbplyr table; a matrix with named columns; one state,
+such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profiles.}
 
 \item{id, time, utility}{Those columns. Times are numbers, dates, difftimes or the names of events.}
 
@@ -94,6 +95,8 @@ A data frame.
 bootstrap interval. It needs a row per person, and the same follow-up for all but those who died.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 hsuv_qalys(data.frame(id = 1, years = c(0, 0.5, 1), utility = c(0.5, 0.7, 0.9)))
 hsuv_qalys(data.frame(u0 = 0.5, u6 = 0.7, u12 = 0.9), visits = c(u0 = 0, u6 = 6, u12 = 12), unit = "months")
+\dontshow{\}) # examplesIf}
 }

@@ -38,7 +38,9 @@ DuckDB files, and keeps ids such as \code{007} as text. \code{hsuv_write()} writ
 ending names; the file appears whole or not at all.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 path <- tempfile(fileext = ".parquet")
 hsuv_write(data.frame(id = "007", profile = 11223), path)
 hsuv_read(path)
+\dontshow{\}) # examplesIf}
 }

@@ -28,7 +28,8 @@ hsuv_check(
 )
 }
 \arguments{
-\item{data}{A data frame, tibble or data.table.}
+\item{data}{A data frame, tibble or data.table; a dbplyr table; a matrix with named columns; one state,
+such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profiles.}
 
 \item{value_set}{An id from \code{\link[=hsuv_value_sets]{hsuv_value_sets()}}, the path of a set of your own, or the result of
 \code{\link[=hsuv_value_set]{hsuv_value_set()}}. Several give a column each.}
@@ -59,9 +60,14 @@ default they are found by name, and each set of them is used.}
 A blank or a declared missing code gives \code{NA}. Any other cell that is no level gives \code{NA} and one
 warning of class \code{hsuv_warning}. Undeclared zeros, levels 4 or 5 under a 3L set, and data with no
 scorable row are errors of class \code{hsuv_response_error}. Factors are read by their labels.
+
+Here and in the analyses, columns may be chosen with tidyselect. A dbplyr table in PostgreSQL or DuckDB
+stays lazy, and is scored in its database. There a bad cell gives \code{NA} in silence, so ask \code{hsuv_check()}.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 patients <- data.frame(mo = c(1, 2, 9), sc = c(1, 3, 1), ua = c(1, 2, 1), pd = c(1, 4, 1), ad = c(1, 5, 1))
 hsuv_check(patients, "eq5d-5l-england-2018")
 hsuv_score(patients, "eq5d-5l-england-2018", missing = 9)
+\dontshow{\}) # examplesIf}
 }

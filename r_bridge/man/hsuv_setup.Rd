@@ -3,19 +3,18 @@
 \name{hsuv_setup}
 \alias{hsuv_setup}
 \alias{hsuv_status}
+\alias{hsuv_is_ready}
 \title{Set up the Python that does the work}
 \usage{
-hsuv_setup(
-  source = system.file("python-source", package = "hsuv"),
-  python = NULL,
-  extras = "all"
-)
+hsuv_setup(source = default_source(), python = NULL, extras = "all")
 
 hsuv_status()
+
+hsuv_is_ready()
 }
 \arguments{
-\item{source}{What pip should install: a checkout of hsuv, or a wheel. The default is the copy
-that \verb{R CMD INSTALL} made of the checkout.}
+\item{source}{What pip should install: a checkout of hsuv, a wheel, or a git URL, which may end in
+\code{@} and a branch or commit. The default is the source that this R package came from.}
 
 \item{python}{A Python of version 3.11 or later.}
 
@@ -26,18 +25,18 @@ that \verb{R CMD INSTALL} made of the checkout.}
 }
 \description{
 \code{hsuv_setup()} makes a Python environment in your user data folder, and installs hsuv and the rpy2
-that suits this R in it. Run it once. It is the only function that uses the network. To use an
-environment that you already have instead, set the variable \code{HSUV_PYTHON} to its folder or its
-\code{python} before the first call.
+that suits this R in it. Run it once, and again after an upgrade. If it fails, the environment that you
+had stays as it was. It is the only function that uses the network. To use an environment that you
+already have instead, set the variable \code{HSUV_PYTHON} to its folder or its \code{python} before the first call.
 }
 \details{
 \code{hsuv_status()} says which Python is in use, and whether vectors travel through rpy2 or, where
 rpy2 cannot load, through reticulate. The results are the same. Set \code{HSUV_TRANSPORT=reticulate}
-to leave rpy2 out.
+to leave rpy2 out. \code{hsuv_is_ready()} says whether hsuv can be used, with no error if it cannot.
 }
 \examples{
 \dontrun{
 hsuv_setup()
 }
-hsuv_status()
+if (hsuv_is_ready()) hsuv_status()
 }

@@ -61,5 +61,7 @@ An object with \verb{$ctto} and \verb{$dce}; or a frame.
 gives synthetic values from the non-parametric model.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 head(hsuv_simulate_tto("eq5d-3l-uk-1997", 10, c(21111, 33333)))
+\dontshow{\}) # examplesIf}
 }

@@ -15,7 +15,8 @@ hsuv_single_attribute_utilities(
 )
 }
 \arguments{
-\item{data}{A data frame, tibble or data.table.}
+\item{data}{A data frame, tibble or data.table; a dbplyr table; a matrix with named columns; one state,
+such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profiles.}
 
 \item{table}{\code{"hui3-japan-2020"}, or your own table of \code{attribute}, \code{level} and \code{utility}.}
 
@@ -37,5 +38,7 @@ default they are found by name, and each set of them is used.}
 Adds \code{vision_utility} to \code{pain_utility}, each from 0 at the attribute's worst level to 1.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 hsuv_single_attribute_utilities(data.frame(profile = 31111112), "hui3-japan-2020")
+\dontshow{\}) # examplesIf}
 }

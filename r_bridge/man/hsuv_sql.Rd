@@ -29,7 +29,8 @@ hsuv_export(path, value_sets = NULL, format = "parquet", dsu = TRUE)
 
 \item{temporary}{Whether the objects end with the DuckDB connection.}
 
-\item{connection}{A DBI connection to DuckDB.}
+\item{connection}{A DBI connection to DuckDB, where the objects are temporary; or to PostgreSQL, where they are
+installed in the schema \code{hsuv}, which joins this connection's search path.}
 
 \item{path}{A file that ends in \code{.duckdb}, or a folder.}
 
@@ -44,6 +45,8 @@ The script, the connection, or the paths written.
 \code{hsuv_export()} writes a DuckDB database, or a folder of tables.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 nchar(hsuv_sql("eq5d-3l-uk-1997", dialect = "postgres"))
 basename(hsuv_export(tempfile(), "eq5d-3l-uk-1997", format = "csv"))
+\dontshow{\}) # examplesIf}
 }

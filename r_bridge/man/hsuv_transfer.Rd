@@ -52,6 +52,8 @@ the source's scale gives \code{NA} and a warning. A result above 1 is kept, with
 patient-level data, rescore the responses instead.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 hsuv_us_to_uk(0.8)
 hsuv_transfer(0.8, "eq5d-3l-us-2005", "eq5d-3l-uk-1997", se = 0.01)[c("utility", "se")]
+\dontshow{\}) # examplesIf}
 }

@@ -15,11 +15,13 @@ hsuv_value_set_distribution(value_sets, width = 0.05)
 \item{width}{Of each bin of utility.}
 }
 \value{
-A data frame, which \code{\link[=hsuv_chart]{hsuv_chart()}} can draw.
+A data frame, which \code{plot()} and \code{\link[=hsuv_chart]{hsuv_chart()}} can draw.
 }
 \description{
 Agreement and distributions of value sets
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 hsuv_value_set_agreement(c("eq5d-3l-us-2005", "eq5d-3l-uk-1997"))
+\dontshow{\}) # examplesIf}
 }

@@ -34,8 +34,10 @@ hsuv_compare_value_sets(value_sets)
 \code{hsuv_compare_value_sets()} gives the features by which papers compare sets.
 }
 \examples{
+\dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 hsuv_value_sets("denmark", crosswalks = TRUE)[, c("id", "instrument")]
 england <- hsuv_value_set("eq5d-5l-england-2018")
 england$value(23245)
 hsuv_compare_value_sets(list(england, "eq5d-3l-uk-1997"))
+\dontshow{\}) # examplesIf}
 }
