@@ -3,12 +3,14 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 # Beside Python, the tests need R, PostgreSQL, Java (for Spark) and a browser (for the report).
-DEBIAN := r-base-core r-base-dev r-cran-bit64 r-cran-data.table r-cran-dbi r-cran-dplyr r-cran-haven \
-	r-cran-jsonlite r-cran-reticulate r-cran-testthat r-cran-tibble libffi-dev libtirpc-dev postgresql \
+R_PACKAGES := bit64 codetools data.table dbi dbplyr dplyr haven jsonlite knitr remotes reticulate rmarkdown \
+	rpostgresql testthat tibble
+DEBIAN := r-base-core r-base-dev $(addprefix r-cran-,$(R_PACKAGES)) pandoc libffi-dev libtirpc-dev postgresql \
 	default-jre-headless chromium
+R_BUILD = $(shell command -v pandoc >/dev/null && Rscript -e 'library(rmarkdown)' 2>/dev/null || echo --no-build-vignettes)
 AS_ROOT := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 
-.PHONY: demo test lint bench evidence r-docs system
+.PHONY: demo test lint bench evidence r-docs r-package system
 
 demo: $(VENV)/.installed
 	$(BIN)/hsuv demo
@@ -31,6 +33,12 @@ evidence: $(VENV)/.dev
 # Rewrites r_bridge/man and r_bridge/NAMESPACE. Needs the R package roxygen2.
 r-docs:
 	Rscript -e 'roxygen2::roxygenise("r_bridge", load_code = "source")'
+
+# An R source package in dist/, which holds the Python wheel. Its vignette needs knitr, rmarkdown and pandoc.
+r-package: $(VENV)/.installed
+	rm -rf build/r && mkdir -p build/r dist && cp -R r_bridge build/r/hsuv
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/r/hsuv/inst/python .
+	cd dist && HSUV_PYTHON="$(abspath $(BIN))/python" R CMD build $(R_BUILD) ../build/r/hsuv
 
 system:
 	@if ! command -v apt-get >/dev/null; then \

@@ -1,16 +1,16 @@
 #' Set up the Python that does the work
 #'
 #' `hsuv_setup()` makes a Python environment in your user data folder, and installs hsuv and the rpy2
-#' that suits this R in it. Run it once. It is the only function that uses the network. To use an
-#' environment that you already have instead, set the variable `HSUV_PYTHON` to its folder or its
-#' `python` before the first call.
+#' that suits this R in it. Run it once, and again after an upgrade. If it fails, the environment that you
+#' had stays as it was. It is the only function that uses the network. To use an environment that you
+#' already have instead, set the variable `HSUV_PYTHON` to its folder or its `python` before the first call.
 #'
 #' `hsuv_status()` says which Python is in use, and whether vectors travel through rpy2 or, where
 #' rpy2 cannot load, through reticulate. The results are the same. Set `HSUV_TRANSPORT=reticulate`
-#' to leave rpy2 out.
+#' to leave rpy2 out. `hsuv_is_ready()` says whether hsuv can be used, with no error if it cannot.
 #'
-#' @param source What pip should install: a checkout of hsuv, or a wheel. The default is the copy
-#'   that `R CMD INSTALL` made of the checkout.
+#' @param source What pip should install: a checkout of hsuv, a wheel, or a git URL, which may end in
+#'   `@` and a branch or commit. The default is the source that this R package came from.
 #' @param python A Python of version 3.11 or later.
 #' @param extras The optional parts to install too.
 #' @return `hsuv_setup()` gives the path of the new `python`, invisibly. `hsuv_status()` gives a list.
@@ -18,80 +18,75 @@
 #' \dontrun{
 #' hsuv_setup()
 #' }
-#' hsuv_status()
+#' if (hsuv_is_ready()) hsuv_status()
 #' @export
-hsuv_setup <- function(source = system.file("python-source", package = "hsuv"), python = NULL, extras = "all") {
-  fail <- function(...) abort(paste0(...), "hsuv_dependency_error")
-  if (!file.exists(source)) fail("Name a checkout of hsuv or its wheel, as in hsuv_setup(\"path/to/hsuv\").")
-  # R puts the system's library folders first, where a pyenv or conda Python would load the wrong libpython.
-  # Without them there, the loader still searches them last.
-  if (nzchar(libraries <- Sys.getenv("LD_LIBRARY_PATH"))) {
-    on.exit(Sys.setenv(LD_LIBRARY_PATH = libraries))
-    folders <- strsplit(libraries, ":", fixed = TRUE)[[1]]
-    is_system <- grepl("^(/usr)?/lib(64|/[^/]+-linux-[^/]+)?/?$", folders)
-    Sys.setenv(LD_LIBRARY_PATH = paste(folders[!is_system], collapse = ":"))
-  }
-  is_recent <- function(candidate) {
-    test <- shQuote("import sys; sys.exit(sys.version_info < (3, 11))")
-    nzchar(candidate) && suppressWarnings(system2(candidate, c("-c", test), stderr = FALSE)) == 0
-  }
-  python <- Find(is_recent, if (is.null(python)) Sys.which(c("python3", "python")) else python)
-  if (is.null(python)) fail("No Python 3.11 or later was found. Install one, and name it with `python`.")
-  own <- python_in(own_environment())
-  install <- function(what) system2(own, c("-m", "pip", "install", "--quiet", shQuote(what))) == 0
-  package <- paste0(normalizePath(source), if (length(extras)) paste0("[", paste(extras, collapse = ","), "]"))
-  if (system2(python, c("-m", "venv", "--clear", shQuote(own_environment()))) != 0 || !install(package)) {
-    fail("hsuv could not be installed. The messages above say why.")
-  }
-  if (!install(system2(own, c("-m", "hsuv.r", as.character(getRversion())), stdout = TRUE))) {
-    message("rpy2 could not be installed, so vectors will travel through reticulate, which is slower.")
-  }
-  if (!is.null(state$answer)) message("Restart R to use the new environment.")
-  invisible(own)
+hsuv_setup <- function(source = default_source(), python = NULL, extras = "all") {
+  package <- requirement(source, extras)
+  target <- own_environment()
+  dir.create(dirname(target), recursive = TRUE, showWarnings = FALSE)
+  draft <- tempfile("python-new-", dirname(target))
+  on.exit(unlink(draft, recursive = TRUE))
+  with_own_libraries(make_environment(draft, recent_python(python), package))
+  put_in_place(draft, target)
+  if (reticulate::py_available(initialize = FALSE)) message("Restart R to use the new environment.")
+  invisible(python_in(target))
 }
 
 #' @rdname hsuv_setup
 #' @export
 hsuv_status <- function() {
+  if (is_forked()) {
+    return(list(python = python_in_use(), transport = "a process of its own", why_not_rpy2 = "This R is a fork."))
+  }
   connect()
   list(python = state$python, transport = state$transport, why_not_rpy2 = state$why_not_rpy2)
 }
 
-own_environment <- function() file.path(tools::R_user_dir("hsuv", "data"), "python")
+#' @rdname hsuv_setup
+#' @export
+hsuv_is_ready <- function() tryCatch(is.list(hsuv_status()), hsuv_dependency_error = function(error) FALSE)
 
-python_in <- function(folder) {
-  file.path(folder, if (.Platform$OS.type == "windows") "Scripts/python.exe" else "bin/python")
+setup_failed <- function(...) abort(paste0(...), "hsuv_dependency_error")
+
+recent_python <- function(python) {
+  is_recent <- function(candidate) {
+    test <- shQuote("import sys; sys.exit(sys.version_info < (3, 11))")
+    nzchar(candidate) && suppressWarnings(system2(candidate, c("-c", test), stderr = FALSE)) == 0
+  }
+  usual <- Sys.which(c("python3", "python", "py", paste0("python3.", 14:11)))
+  found <- Find(is_recent, if (is.null(python)) usual else path.expand(python))
+  if (is.null(found)) setup_failed("No Python 3.11 or later was found. Install one, and name it with `python`.")
+  found
 }
 
-connect <- function() {
-  if (!is.null(state$answer)) {
-    return(invisible())
+make_environment <- function(folder, python, package) {
+  own <- python_in(folder)
+  succeeds <- function(program, ...) suppressWarnings(system2(program, c(...))) == 0
+  install <- function(what) succeeds(own, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", shQuote(what))
+  is_made <- succeeds(python, "-m", "venv", shQuote(folder)) && install(package)
+  if (!is_made) setup_failed("hsuv could not be installed, and nothing was changed. The messages above say why.")
+  test <- sprintf("import sys, hsuv.r.bridge as bridge; sys.exit(bridge.PROTOCOL != %d)", protocol)
+  if (!succeeds(own, "-P", "-c", shQuote(test))) {
+    setup_failed("That source is not the hsuv that this R package works with, so nothing was changed. Install both from one source.")
   }
-  advice <- "Run hsuv_setup() once, or set HSUV_PYTHON to a Python environment that has hsuv."
-  python <- path.expand(Sys.getenv("HSUV_PYTHON", ""))
-  if (!nzchar(python)) python <- own_environment()
-  if (dir.exists(python)) python <- Find(file.exists, c(python_in(python), file.path(python, "python.exe")), nomatch = python_in(python))
-  is_running <- reticulate::py_available(initialize = FALSE)
-  if (!is_running && !file.exists(python)) abort(paste0("There is no Python at ", python, ". ", advice), "hsuv_dependency_error")
-  bridge <- tryCatch(
-    {
-      if (!is_running) {
-        before <- Sys.getenv("RETICULATE_PYTHON", NA)
-        Sys.setenv(RETICULATE_PYTHON = python)
-        on.exit(if (is.na(before)) Sys.unsetenv("RETICULATE_PYTHON") else Sys.setenv(RETICULATE_PYTHON = before))
-      }
-      reticulate::import("hsuv.r.bridge")
-    },
-    error = function(error) {
-      where <- if (is_running) "the Python that reticulate has already started" else python
-      cause <- strsplit(conditionMessage(error), "\n")[[1]][1]
-      abort(paste0("hsuv cannot be loaded in ", where, " (", cause, "). ", advice), "hsuv_dependency_error")
-    }
-  )
-  attached <- "HSUV_TRANSPORT is reticulate."
-  if (Sys.getenv("HSUV_TRANSPORT") != "reticulate") attached <- bridge$attach(as.character(getRversion()))
-  state$python <- reticulate::py_config()$python
-  state$why_not_rpy2 <- if (is.character(attached)) attached
-  state$transport <- if (is.character(attached)) "reticulate" else "rpy2"
-  state$answer <- if (is.character(attached)) bridge$answer_raw else attached
+  if (!install(system2(own, c("-P", "-m", "hsuv.r", as.character(getRversion())), stdout = TRUE))) {
+    message("rpy2 could not be installed, so vectors will travel through reticulate, which is slower.")
+  }
+}
+
+put_in_place <- function(draft, target) {
+  # An environment's scripts name its folder.
+  for (script in list.files(file.path(draft, "bin"), full.names = TRUE)) {
+    if (nzchar(Sys.readlink(script)) || dir.exists(script)) next
+    bytes <- readBin(script, "raw", file.size(script))
+    if (!any(bytes == 0)) writeBin(charToRaw(gsub(basename(draft), basename(target), rawToChar(bytes), fixed = TRUE, useBytes = TRUE)), script)
+  }
+  old <- tempfile("python-old-", dirname(target))
+  suspendInterrupts({
+    is_clear <- !file.exists(target) || suppressWarnings(file.rename(target, old))
+    is_moved <- is_clear && suppressWarnings(file.rename(draft, target))
+    if (!is_moved && file.exists(old)) file.rename(old, target)
+  })
+  if (!is_moved) setup_failed(target, " cannot be replaced, so nothing was changed. Close every R that uses hsuv, and try again.")
+  unlink(old, recursive = TRUE)
 }
