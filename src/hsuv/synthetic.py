@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import polars as pl
 
-from hsuv.catalogue.instruments import instrument
+from hsuv.instruments import instrument
 
 
 def uniform(row: pl.Expr, stream: int) -> pl.Expr:

@@ -70,7 +70,7 @@ def test_long_data_give_what_wide_data_do(engine, wide, analysis):
 
 
 def test_weights_act_as_repeated_rows(wide):
-    repeated = pl.concat([wide, wide.filter(sex="male")])
+    repeated = pl.concat([wide, wide.filter(sex="male")]).drop("patient")
     weighted = wide.with_columns(w=1 + (pl.col("sex") == "male"))
     for function, column in (
         (hsuv.pareto_change, "share"),

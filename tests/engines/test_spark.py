@@ -1,9 +1,9 @@
 import polars as pl
 
 import hsuv
-from hsuv.engines import plan as plans
 from hsuv.engines import spark as engine
 from hsuv.responses.coding import Coding
+from hsuv.scoring import plan as plans
 
 from support.data import CANADA, ENGLAND, EQ5D, UK_3L
 

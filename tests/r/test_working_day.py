@@ -8,10 +8,10 @@ import polars as pl
 import pytest
 
 import hsuv
-from hsuv.engines import plan as plans
-from hsuv.engines import sql_plan
+from hsuv.engines import sql
 from hsuv.r import remote
 from hsuv.responses.coding import Coding
+from hsuv.scoring import plan as plans
 
 from support.data import CANADA, ENGLAND, ROOT, UK_3L, states
 
@@ -118,6 +118,6 @@ def test_the_expressions_for_a_dbplyr_table_in_duckdb(id, data):
     frame = pl.DataFrame(data)
     table = remote.table("duckdb", {name: "text" if name == "profile" else "float" for name in data}, None)
     plan = plans.make(frame.columns, id, Coding.of(), columns=None, name="utility", by=None, distinct=None)
-    expression = sql_plan.Query(table, plan, inline=True).outputs()["utility"]
+    expression = sql.Query(table, plan, inline=True).outputs()["utility"]
     found = duckdb.connect().from_arrow(frame.to_arrow()).project(f"{expression} AS u").pl()["u"]
     assert found.to_list() == hsuv.score(frame.lazy(), id).collect()["utility"].to_list()

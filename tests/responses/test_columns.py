@@ -1,7 +1,7 @@
 import pytest
 
 import hsuv
-from hsuv.catalogue.instruments import instrument
+from hsuv.instruments import instrument
 from hsuv.responses.columns import find
 
 from support.data import EQ5D, HUI3

@@ -4,7 +4,7 @@ import pytest
 
 import hsuv
 from hsuv import valuation
-from hsuv.catalogue.instruments import instrument
+from hsuv.instruments import instrument
 from hsuv.valuation import data, mcmc
 from hsuv.valuation.latent_groups import CENSORING, Posterior, censored_as
 

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import hsuv
 from hsuv import valuation
-from hsuv.catalogue.instruments import instrument
+from hsuv.instruments import instrument
 from hsuv.valuation import data
 from hsuv.valuation.likelihood import Likelihood, Specification
 from hsuv.valuation.maximum_likelihood import Problem

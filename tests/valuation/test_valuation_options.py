@@ -7,7 +7,7 @@ from polars.testing import assert_frame_equal
 
 import hsuv
 from hsuv import valuation
-from hsuv.catalogue.instruments import instrument
+from hsuv.instruments import instrument
 from hsuv.valuation import bayesian, data
 
 from support import studies

@@ -10,9 +10,9 @@ import polars as pl
 from hsuv.analysis import moments, pairs
 from hsuv.analysis.pairs import VISITS, looked_up
 from hsuv.analysis.rows import Counted, Pairing, Study, instrument_of
-from hsuv.catalogue.instruments import Instrument
-from hsuv.mapping import resolve
-from hsuv.mapping.resolve import ValueSetLike
+from hsuv.catalogue import resolve
+from hsuv.catalogue.resolve import ValueSetLike
+from hsuv.instruments import Instrument
 
 CLASSES = ("improved", "worse", "mixed", "same", "no problems")
 _BEFORE, _AFTER = map(pl.col, VISITS)

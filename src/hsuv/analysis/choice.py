@@ -12,10 +12,10 @@ import polars as pl
 from hsuv.analysis import change, describe, follow_up, moments, pairs
 from hsuv.analysis.qalys import qalys
 from hsuv.analysis.rows import Counted, Pairing, Reading, Study, located
+from hsuv.catalogue import resolve
+from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import UsageError, listed, once_each, option, spelled, unused
-from hsuv.mapping import resolve
-from hsuv.mapping.resolve import ValueSetLike
 from hsuv.responses import columns as response_columns
 
 _SHOWN = ("n", "estimate", "lower", "upper", "left_out", "left_out_why")

@@ -21,10 +21,10 @@ from hsuv.analysis.rows import (
     no_utility,
     number,
 )
-from hsuv.catalogue.instruments import Instrument
+from hsuv.catalogue import resolve
+from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.errors import DataError, UsageError, option, spelled, unused
-from hsuv.mapping import resolve
-from hsuv.mapping.resolve import ValueSetLike
+from hsuv.instruments import Instrument
 from hsuv.responses import columns as response_columns
 from hsuv.responses.coding import Coding, Missing
 

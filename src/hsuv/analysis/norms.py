@@ -24,7 +24,8 @@ _ADULT = 16
 def _table(source: Any, column: str, sex_codes: SexCodes, what: str) -> pl.DataFrame:
     """`male`, `low` and `high` (the ages that a row covers, the last excluded) and `value`."""
     data = read(source) if isinstance(source, str | os.PathLike) else source
-    require_columns(["age", "sex", column], frames.names(data))
+    data = frames.of(data)
+    require_columns(["age", "sex", column], data.names)
     raw = frames.collect(data, ["age", "sex", column])
     low, high = age_range(pl.col("age"), raw.schema["age"])
     male = SexKey.of("sex", sex_codes).index(pl.col("sex"), raw.schema["sex"])

@@ -11,10 +11,10 @@ import polars as pl
 from hsuv.analysis import people, two_visits
 from hsuv.analysis.rows import Counted, Study, located, no_utility, number
 from hsuv.analysis.two_visits import VISITS as VISITS
-from hsuv.catalogue.instruments import Instrument
+from hsuv.catalogue import resolve
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import ColumnError, DataError, UsageError, counted, option, quoted, require_columns, unused
-from hsuv.mapping import resolve
+from hsuv.instruments import Instrument
 from hsuv.responses import columns as response_columns
 from hsuv.responses import decode, times
 from hsuv.responses.columns import Responses

@@ -7,14 +7,13 @@ from typing import Any
 
 import polars as pl
 
-from hsuv import frames
 from hsuv.analysis import change, describe, pairs, two_visits
 from hsuv.analysis.rows import Study, instrument_of, located
-from hsuv.catalogue.instruments import Instrument
-from hsuv.engines.plan import require_new
+from hsuv.instruments import Instrument
 from hsuv.responses import columns as response_columns
 from hsuv.responses.coding import Labels, Missing
 from hsuv.responses.columns import Columns, Responses
+from hsuv.scoring.plan import require_new
 
 
 def _with_columns(
@@ -25,10 +24,7 @@ def _with_columns(
     rows = study.scan(name for responses in found for name in responses.columns)
     added = made([located(responses, rows.collect_schema(), study.coding) for responses in found])
     require_new(added, study.names)
-    if isinstance(study.data, pl.LazyFrame):
-        return study.data.with_columns(**added)
-    data = frames.in_memory(study.data)
-    return frames.with_columns(data, frames.scan(data, rows.collect_schema().names()).select(**added).collect())
+    return study.data.with_expressions(added, rows.collect_schema().names())
 
 
 def _of_levels(study: Study, system: Instrument, name: str, score: pl.Expr) -> Any:

@@ -12,8 +12,8 @@ import polars as pl
 from hsuv.analysis import pairs, people, regression
 from hsuv.analysis.pairs import Extras, Pairs
 from hsuv.analysis.rows import Pairing, Study, as_list, number
+from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.errors import UsageError, option
-from hsuv.mapping.resolve import ValueSetLike
 
 LIMITS = {"95": NormalDist().inv_cdf(0.975), "998": NormalDist().inv_cdf(0.999)}
 

@@ -9,8 +9,8 @@ from typing import Any
 import polars as pl
 
 from hsuv import stats
-from hsuv.catalogue.tables import decimal_numbers
 from hsuv.errors import DataError, quoted
+from hsuv.frames import decimal_numbers
 from hsuv.responses import decode
 from hsuv.responses.coding import BLANKS
 

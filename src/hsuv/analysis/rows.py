@@ -9,11 +9,9 @@ from typing import Any, TypedDict
 import polars as pl
 
 from hsuv import frames
-from hsuv.catalogue.instruments import Instrument, find_instrument
-from hsuv.catalogue.tables import decimal_numbers
-from hsuv.engines import polars as engine
-from hsuv.engines import scoring
-from hsuv.engines.plan import Plan, Task
+from hsuv.catalogue import resolve
+from hsuv.engines import engine_for, expressions
+from hsuv.engines.interface import Plan, Task
 from hsuv.errors import (
     ColumnError,
     DataError,
@@ -28,7 +26,8 @@ from hsuv.errors import (
     unused,
     warn,
 )
-from hsuv.mapping import resolve
+from hsuv.frames import decimal_numbers
+from hsuv.instruments import Instrument, find_instrument
 from hsuv.responses import codes, decode
 from hsuv.responses.coding import Coding, Labels, Missing
 from hsuv.responses.columns import Columns, Responses
@@ -86,7 +85,8 @@ class Study:
         return cls(data, **options)
 
     def __post_init__(self) -> None:
-        self.names = frames.names(self.data)
+        self.data = frames.of(self.data)
+        self.names = self.data.names
         require_columns([*self.shared, *self.ids], self.names)
         self.coding.require_columns(self.names)
 
@@ -118,7 +118,7 @@ class Study:
         measures = list(dict.fromkeys(measures))
         columns = [*columns, *measures]
         require_columns(columns, self.names)
-        rows = frames.scan(self.data, [*self.shared, *columns])
+        rows = self.data.scan([*self.shared, *columns])
         for name in measures:
             codes.warn_of_real(rows, name, self.coding)
         return codes.blanked(rows, self.coding, measures)
@@ -126,9 +126,7 @@ class Study:
     def warn_of_codes(self, names: Iterable[str]) -> None:
         """Columns with no fixed range, such as covariates, may hold missing codes that were not declared."""
         for name in names:
-            codes.warn_of_undeclared(
-                codes.blanked(frames.scan(self.data, [name]), self.coding, [name]), name, self.coding
-            )
+            codes.warn_of_undeclared(codes.blanked(self.data.scan([name]), self.coding, [name]), name, self.coding)
 
     def without_responses(self) -> None:
         """The analysis reads utilities, so the options that describe responses have nothing to do."""
@@ -191,7 +189,7 @@ class Study:
     def require_trust(self, responses: Sequence[Responses], *, per_row: bool = False) -> None:
         """Some cell is no level: stop or warn, as scoring would."""
         consequence = "Some rows gave null." if per_row else "Some rows were left out."
-        findings = scoring.inspect(self.data, Plan([Task(each) for each in responses], self.coding))
+        findings = engine_for(self.data).inspect(Plan([Task(each) for each in responses], self.coding))
         for message in findings.judge(strict=False, need_a_score=not per_row, consequence=consequence):
             warn(message)
 
@@ -306,7 +304,7 @@ def instrument_of(subject: Any) -> Instrument:
 
 def located(responses: Responses, schema: Mapping[str, pl.DataType], coding: Coding) -> pl.Expr:
     """The row of the lookup table; `size` for a row with an empty cell, and one more for a row in doubt."""
-    cells, instrument = engine.read_cells(responses, schema, coding), responses.instrument
+    cells, instrument = expressions.read_cells(responses, schema, coding), responses.instrument
     valid, position = decode.valid(cells), decode.position(cells, instrument)
     narrow = decode.position_type(instrument)
     return pl.when(valid).then(position).otherwise(valid.is_not_null().cast(narrow) + instrument.size)

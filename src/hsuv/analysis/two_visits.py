@@ -7,11 +7,10 @@ from typing import Any
 
 import polars as pl
 
-from hsuv import frames
 from hsuv.analysis import people
 from hsuv.analysis.rows import Study
-from hsuv.catalogue.instruments import Instrument
 from hsuv.errors import ColumnError, DataError, UsageError, listed, option, phrase, quoted, unused, warn
+from hsuv.instruments import Instrument
 from hsuv.responses import columns as response_columns
 from hsuv.responses import decode, times
 from hsuv.responses.columns import Responses
@@ -88,7 +87,7 @@ def of_times(study: Study, time: str, inputs: Sequence[str]) -> list[list[str]]:
         if len(present) > 2:
             rows = study.scan([time, *inputs])
             present = held(rows.filter(people.answered(inputs, rows.collect_schema(), study)))
-        given = list(_taken(_by_categories(present, frames.ordered_categories(study.data, time))) or given)
+        given = list(_taken(_by_categories(present, study.data.ordered_categories(time))) or given)
     texts = [[text for text in present if times.is_same(text, each)] for each in given]
     if None in given or (texts[0] and texts[0] == texts[1]):
         raise UsageError(

@@ -1,1 +1,1 @@
-"""Instruments, value set definitions and their lookup tables."""
+"""Value sets: their definitions, terms and Arrow tables, and from a name to the thing."""

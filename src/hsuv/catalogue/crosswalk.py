@@ -11,10 +11,10 @@ from typing import Any
 import polars as pl
 
 from hsuv.catalogue.forms import without_noise
-from hsuv.catalogue.instruments import instrument
 from hsuv.catalogue.terms import term
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import UnknownValueSetError, quoted
+from hsuv.instruments import instrument
 from hsuv.resources import VALUESETS
 
 # Suffix of the id: the instrument of the value set, and that of the responses.

@@ -1,4 +1,4 @@
-"""The TOML format of a value set."""
+"""Reading the TOML format of a value set."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import dataclasses
 import difflib
 import json
 import math
-import os
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -15,13 +14,10 @@ from types import MappingProxyType
 from typing import Any
 
 from hsuv.catalogue import forms
-from hsuv.catalogue.instruments import Instrument, find_instrument, instruments
 from hsuv.catalogue.valueset import Provenance, ValueSet
-from hsuv.errors import UsageError, ValueSetError, listed, quoted, spelled, warn
-from hsuv.storage import replacing
-
-FORMAT_VERSION = 1
-UNCERTAINTY_VERSION = 1
+from hsuv.catalogue.writing import FORMAT_VERSION, UNCERTAINTY_VERSION, beside
+from hsuv.errors import ValueSetError, listed, quoted, spelled, warn
+from hsuv.instruments import Instrument, find_instrument, instruments
 
 _FIELDS: dict[str, type] = {
     "format_version": int,
@@ -137,71 +133,18 @@ def _check_states(states: Iterable[str], instrument: Instrument, section: str) -
             raise ValueSetError(f"[{section}] lists {quoted(state)}, which is no state of {instrument.name}.")
 
 
-def _beside(path: Path) -> Path:
-    return path.with_suffix(".uncertainty.json")
-
-
 def with_uncertainty(value_set: ValueSet, path: Path) -> ValueSet:
     """The set with the uncertainty saved beside it. Scoring needs none, so a wrong file only gets a warning."""
-    if not _beside(path).is_file():
+    if not beside(path).is_file():
         return value_set
     try:
-        document = json.loads(_beside(path).read_bytes())
+        document = json.loads(beside(path).read_bytes())
         if document["format_version"] > UNCERTAINTY_VERSION:
             raise ValueError("a newer hsuv wrote it")
         values = value_set.utilities
         if any(abs(values[position] - value) > 1e-9 for position, value in document["anchors"]):
             raise ValueError("the value set has changed since")
     except (OSError, ValueError, KeyError, TypeError, IndexError) as error:
-        warn(f"{quoted(_beside(path), 500)} was ignored: {error}.")
+        warn(f"{quoted(beside(path), 500)} was ignored: {error}.")
         return value_set
     return dataclasses.replace(value_set, uncertainty=document)
-
-
-def save(value_set: ValueSet, path: str | os.PathLike[str]) -> None:
-    if Path(path).suffix.lower() != ".toml":
-        raise UsageError(f"A value set is saved as TOML, so {quoted(path, 500)} must end in .toml.")
-    with replacing(path) as temporary:
-        temporary.write_text(dumps(value_set), encoding="utf-8")
-        if value_set.uncertainty is not None:
-            # Some states' values tie the file to this very set.
-            values = value_set.utilities
-            anchors = [(position, values[position]) for position in range(1, len(values), len(values) // 97 | 1)]
-            with replacing(_beside(Path(path))) as beside:
-                beside.write_text(
-                    json.dumps({**value_set.uncertainty, "format_version": UNCERTAINTY_VERSION, "anchors": anchors})
-                )
-
-
-def dumps(value_set: ValueSet) -> str:
-    """The text of a definition file. A set with no formula is written as a table of states."""
-    states = dict(value_set.states)
-    if value_set.compute:
-        states = dict(value_set.frame.select(value_set.frame["state"].cast(str), "utility").iter_rows())
-    head = {
-        "format_version": FORMAT_VERSION,
-        "id": value_set.id,
-        "instrument": value_set.instrument.id,
-        **{name: getattr(value_set, name) for name in ("place", "year", "method", "basis", "form")},
-        "unconscious": value_set.unconscious,
-        "notes": value_set.notes,
-        "crosswalk_notes": value_set.crosswalk_notes or None,
-    }
-    sections: dict[str, Mapping[str, object]] = {
-        "": head,
-        "citation": value_set.source,
-        "provenance": vars(value_set.provenance),
-        "coefficients": value_set.coefficients,
-        "checks": {"tolerance": value_set.tolerance, **value_set.checks} if value_set.checks else {},
-        "states": states,
-    }
-    lines = []
-    for title, section in sections.items():
-        if title and section:
-            lines += ["", f"[{title}]"]
-        for key, value in section.items():
-            if value is not None:
-                # JSON's strings, numbers and arrays are TOML's too, but for the DEL character.
-                text = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-                lines.append(f"{key if re.fullmatch('[a-z0-9_]+', key) else json.dumps(key)} = {text}")
-    return "\n".join(lines) + "\n"

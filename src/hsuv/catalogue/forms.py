@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import polars as pl
 
-from hsuv.catalogue.instruments import Instrument
 from hsuv.catalogue.terms import level_terms, term
 from hsuv.errors import ValueSetError, listed
+from hsuv.instruments import Instrument
 
 # Each form, with the coefficients that it needs beside those of the levels.
 FORMS = {

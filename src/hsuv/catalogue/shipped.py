@@ -9,8 +9,8 @@ from functools import cache
 from pathlib import Path
 
 from hsuv.catalogue import definition
-from hsuv.catalogue.instruments import instruments
 from hsuv.catalogue.valueset import ValueSet
+from hsuv.instruments import instruments
 from hsuv.resources import VALUESETS
 
 _OTHER_NAMES = {

@@ -4,21 +4,13 @@ from __future__ import annotations
 
 import polars as pl
 
-from hsuv.catalogue.instruments import Instrument, instruments
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import ValueSetError, listed, option, quoted
-from hsuv.frames import plain
+from hsuv.frames import decimal_numbers, plain
+from hsuv.instruments import Instrument, instruments
 
 _STATE_NAMES = ("state", "profile", "health_state", "health state")
 _VALUE_NAMES = ("utility", "value", "index", "tariff")
-
-
-def decimal_numbers(cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:
-    """A column as Float64, with text in either decimal mark read, and anything else null."""
-    if dtype.is_numeric():
-        return cells.cast(pl.Float64).fill_nan(None)
-    text = cells.cast(pl.String).str.strip_chars().str.replace("−", "-", literal=True)
-    return text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False).fill_nan(None)
 
 
 def _named(table: pl.DataFrame, names: tuple[str, ...]) -> list[pl.Series]:

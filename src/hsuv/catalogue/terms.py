@@ -8,8 +8,8 @@ from functools import cache, reduce
 
 import polars as pl
 
-from hsuv.catalogue.instruments import Instrument
 from hsuv.errors import ValueSetError, listed, quoted
+from hsuv.instruments import Instrument
 
 
 @cache

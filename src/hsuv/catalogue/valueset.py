@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from hsuv.catalogue import forms
-from hsuv.catalogue.instruments import Instrument
+from hsuv.catalogue import forms, writing
 from hsuv.errors import DataError, ValueSetError, quoted
+from hsuv.instruments import Instrument
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -178,8 +178,38 @@ class ValueSet:
             return self.unconscious
         return float(self._utilities[self._position(state)])
 
+    @property
+    def definition(self) -> str:
+        """The text of its TOML file. A set with no formula is written as a table of states."""
+        states = dict(self.states)
+        if self.compute:
+            states = dict(self.frame.select(pl.col("state").cast(pl.String), "utility").iter_rows())
+        head = {
+            "id": self.id,
+            "instrument": self.instrument.id,
+            **{
+                name: getattr(self, name)
+                for name in ("place", "year", "method", "basis", "form", "unconscious", "notes")
+            },
+            "crosswalk_notes": self.crosswalk_notes or None,
+        }
+        return writing.text(
+            {
+                "": head,
+                "citation": self.source,
+                "provenance": vars(self.provenance),
+                "coefficients": self.coefficients,
+                "checks": {"tolerance": self.tolerance, **self.checks} if self.checks else {},
+                "states": states,
+            }
+        )
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the set as a TOML file that `hsuv.value_set` opens, and any uncertainty as JSON beside it."""
-        from hsuv.catalogue.definition import save
-
-        save(self, path)
+        uncertainty = None
+        if self.uncertainty is not None:
+            # Some states' values tie the file to this very set.
+            values = self.utilities
+            anchors = [(position, values[position]) for position in range(1, len(values), len(values) // 97 | 1)]
+            uncertainty = {**self.uncertainty, "anchors": anchors}
+        writing.save(path, self.definition, uncertainty)

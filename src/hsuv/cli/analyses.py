@@ -84,7 +84,7 @@ def _given(options: Namespace, available: list[str]) -> dict[str, Any]:
 
 
 def report(options: Namespace) -> None:
-    from hsuv.mapping import resolve
+    from hsuv.catalogue import resolve
 
     sets = resolve.several(options.value_sets)
     if not options.output.lower().endswith((".html", ".htm")):

@@ -52,8 +52,6 @@ def list_sets(options: Namespace) -> None:
 
 
 def show(options: Namespace) -> None:
-    from hsuv.catalogue import definition
-
     chosen = hsuv.value_set(options.value_set)
     if options.states:
         import polars as pl
@@ -65,7 +63,7 @@ def show(options: Namespace) -> None:
         else:
             print(table(header, rows))
     elif options.toml:
-        print(definition.dumps(chosen), end="")
+        print(chosen.definition, end="")
     elif options.csv:
         flags.emit(chosen.frame, None)
     else:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib.util
 import shlex
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import hsuv
@@ -20,11 +20,9 @@ def add(command: flags.Command) -> None:
     parser.set_defaults(run=demo)
 
 
-def _run(*arguments: str) -> None:
-    from hsuv.cli.main import parser
-
+def _run(parser: ArgumentParser, *arguments: str) -> None:
     say(f"\n$ hsuv {shlex.join(arguments)}")
-    options = parser().parse_args(arguments)
+    options = parser.parse_args(arguments)
     options.run(options)
 
 
@@ -36,10 +34,23 @@ def demo(options: Namespace) -> None:
     registry, scored = str(folder / "synthetic-registry.csv"), str(folder / "synthetic-scored.csv")
     hsuv.write(synthetic.registry(), registry)
     say(f"Wrote a synthetic registry, with EQ-5D-5L before and after surgery, to {registry}")
-    _run("score", registry, "-v", _VALUE_SET, "--missing", "9", "-o", scored)
+    _run(options.parser, "score", registry, "-v", _VALUE_SET, "--missing", "9", "-o", scored)
     first = hsuv.read(scored).head(5).select("patient", "^pre_(..|utility)$", "post_utility")
     print("\n" + table(first.columns, first.iter_rows()), flush=True)
     if importlib.util.find_spec("matplotlib") is None:
         return say('\nFor the report, install hsuv with its extra "charts".')
     more = ["--provider", "provider", "--covariates", "age,sex", "--years", "0.5", "--title", "A synthetic registry"]
-    _run("report", registry, "-v", _VALUE_SET, "-v", _OTHER, "--missing", "9", *more, "-o", str(folder / "report.html"))
+    _run(
+        options.parser,
+        "report",
+        registry,
+        "-v",
+        _VALUE_SET,
+        "-v",
+        _OTHER,
+        "--missing",
+        "9",
+        *more,
+        "-o",
+        str(folder / "report.html"),
+    )

@@ -29,6 +29,7 @@ def parser() -> argparse.ArgumentParser:
         epilog="Exit status: 0 done, 1 data refused, 2 wrong usage.",
     )
     root.add_argument("--version", action="version", version=f"hsuv {hsuv.__version__}")
+    root.set_defaults(parser=root)
     commands = root.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:

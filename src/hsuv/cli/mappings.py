@@ -79,8 +79,8 @@ def map_mean(options: Namespace) -> int:
 
 
 def _equation(options: Namespace) -> Equation:
-    from hsuv.engines import mappings
     from hsuv.files.reader import collect
+    from hsuv.mapping import populations
     from hsuv.mapping import transfer as lines
     from hsuv.responses.coding import Coding
 
@@ -92,10 +92,10 @@ def _equation(options: Namespace) -> Equation:
     if not (options.source and options.target):
         raise UsageError("Name the two value sets with --source and --target, or pass --published for US to UK.")
     if not options.population:
-        return mappings.line(options.source, options.target)
+        return populations.line(options.source, options.target)
     with flags.opened(options.population, options) as source:
         population = collect(source, source.columns, Coding.of(**flags.coding(options)), typed=False)
-    return mappings.line(
+    return populations.line(
         options.source,
         options.target,
         population,
@@ -115,11 +115,11 @@ def _number(text: str | None) -> float | None:
 def transfer(options: Namespace) -> None:
     import polars as pl
 
-    from hsuv.engines.plan import require_new
     from hsuv.files import writer
     from hsuv.files.reader import collect
     from hsuv.mapping import transfer as lines
     from hsuv.mapping.values import as_numbers
+    from hsuv.scoring.plan import require_new
 
     flags.protect(options, options.input, options.population)
     equation, mean, se = _equation(options), _number(options.input), _number(options.se)

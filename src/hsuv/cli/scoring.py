@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from hsuv.cli import options as flags
@@ -11,7 +12,7 @@ from hsuv.cli.display import ProgressBar, say, table
 from hsuv.errors import UsageError, counted, listed, quoted, require_columns
 
 if TYPE_CHECKING:
-    from hsuv.engines.plan import Plan
+    from hsuv.engines.interface import Plan
     from hsuv.files.source import Source
     from hsuv.responses.findings import Findings
 
@@ -56,8 +57,9 @@ def _add_shared(parser: ArgumentParser) -> None:
 
 def _subject(options: Namespace, *, checking: bool) -> Any:
     """What to score with, resolved before any data are read."""
-    from hsuv.catalogue.instruments import find_instrument
-    from hsuv.mapping import dsu_store, resolve
+    from hsuv.catalogue import resolve
+    from hsuv.instruments import find_instrument
+    from hsuv.mapping import dsu_store
 
     given = options.value_sets or []
     if options.attributes:
@@ -88,9 +90,9 @@ def _widened(source: Source, options: Namespace) -> Source:
 
     import polars as pl
 
-    from hsuv.engines.long import from_long
     from hsuv.files.source import of_frame
     from hsuv.responses.coding import Coding
+    from hsuv.scoring.long import from_long
 
     keys, item, value = flags.split(options.keys), options.item, options.value
     require_columns([*keys, item, value], source.columns)
@@ -117,17 +119,17 @@ def _widened(source: Source, options: Namespace) -> Source:
 
 
 def _plan(source: Source, subject: Any, options: Namespace) -> Plan:
-    from hsuv.engines import plan as plans
-    from hsuv.engines import streaming
     from hsuv.responses.coding import Coding
+    from hsuv.scoring import plan as plans
+    from hsuv.scoring import streaming
 
     coding, columns = Coding.of(**flags.coding(options)), flags.columns(options.columns, source.columns)
     if options.attributes:
-        from hsuv.engines.attributes import attribute_plan
+        from hsuv.scoring.attributes import attribute_plan
 
         return attribute_plan(source.columns, subject, coding, columns)
     if options.dsu:
-        from hsuv.engines.mappings import dsu_plan
+        from hsuv.mapping.dsu import dsu_plan
 
         return dsu_plan(
             source.columns,
@@ -147,13 +149,13 @@ def _plan(source: Source, subject: Any, options: Namespace) -> Plan:
         columns=columns,
         name=options.name,
         by=options.by,
-        distinct=lambda column: streaming.distinct(source, column),
+        distinct=partial(streaming.distinct, source),
     )
 
 
 def score(options: Namespace) -> None:
-    from hsuv.engines import streaming
     from hsuv.files import writer
+    from hsuv.scoring import streaming
 
     output = None if options.output == "-" else options.output
     if output is not None:
@@ -191,7 +193,7 @@ def _summarise(plan: Plan, findings: Findings, *, scored: bool = True) -> None:
 
 
 def check(options: Namespace) -> int:
-    from hsuv.engines import streaming
+    from hsuv.scoring import streaming
 
     flags.protect(options, options.file, *(options.value_sets or ()))
     subject = _subject(options, checking=True)

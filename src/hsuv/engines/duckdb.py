@@ -1,4 +1,4 @@
-"""Scoring a DuckDB relation: projections that need nothing installed and keep the rows' order."""
+"""The DuckDB engine: projections that need nothing installed and keep the rows' order."""
 
 from __future__ import annotations
 
@@ -8,11 +8,12 @@ from typing import Any
 
 import polars as pl
 
-from hsuv.engines import sql_plan
-from hsuv.engines.long import Pivot
-from hsuv.engines.plan import Plan
+from hsuv.engines import sql
+from hsuv.engines.interface import Pivot, Plan, Widened
+from hsuv.engines.polars import InMemory
 from hsuv.frames import identifier
 from hsuv.responses.coding import SPACES
+from hsuv.responses.findings import Findings
 
 
 def literal(text: str) -> str:
@@ -25,10 +26,10 @@ def literal(text: str) -> str:
 
 def doubles(values: pl.Series) -> str:
     """As text, a list parses far faster than as literals."""
-    return f"'[{sql_plan.numbers_text(values)}]'::DOUBLE[]"
+    return f"'[{sql.numbers_text(values)}]'::DOUBLE[]"
 
 
-class Spelling(sql_plan.Table):
+class Spelling(sql.Table):
     divide = "//"
 
     def cell(self, column: str) -> str:
@@ -52,7 +53,7 @@ class _Relation(Spelling):
         self.relation = relation
         self.types = dict(zip(relation.columns, map(str, relation.types), strict=True))
 
-    def kind(self, column: str) -> sql_plan.Kind:
+    def kind(self, column: str) -> sql.Kind:
         dtype = self.types[column]
         if dtype.endswith("]") or dtype.startswith(("STRUCT", "MAP", "BLOB", "INTERVAL")):
             return "other"
@@ -69,25 +70,27 @@ def _named(expressions: Mapping[str, str]) -> str:
     return ", ".join(f"{value} AS {identifier(name)}" for name, value in expressions.items())
 
 
-def score(relation: Any, plan: Plan) -> Any:
-    query = sql_plan.Query(_Relation(relation), plan, base_7=True)
-    for stage in query.stages:
-        relation = relation.project(f"*, {_named(stage)}")
-    return relation.project(f"* EXCLUDE ({', '.join(itertools.chain(*query.stages))}), {_named(query.outputs())}")
+class DuckDB(InMemory):
+    """Polars looks for what is wrong, in batches that stream from the relation."""
 
+    folds_case = True
 
-def distinct(relation: Any, column: str, limit: int | None) -> list[str | None]:
-    return _Relation(relation).distinct(column, limit)
+    def distinct(self, column: str, limit: int | None) -> list[str | None]:
+        return _Relation(self.rows.native).distinct(column, limit)
 
+    def score(self, plan: Plan, texts: Mapping[str, str]) -> tuple[Any, Findings | None]:
+        relation = self.rows.native
+        query = sql.Query(_Relation(relation), plan, base_7=True)
+        for stage in query.stages:
+            relation = relation.project(f"*, {_named(stage)}")
+        added = query.outputs() | {name: literal(text) for name, text in texts.items()}
+        return relation.project(f"* EXCLUDE ({', '.join(itertools.chain(*query.stages))}), {_named(added)}"), None
 
-def with_texts(relation: Any, texts: Mapping[str, str]) -> Any:
-    return relation.project(f"*, {_named({name: literal(text) for name, text in texts.items()})}")
-
-
-def pivot(relation: Any, layout: Pivot) -> tuple[Any, int, pl.DataFrame]:
-    """The wide relation, the number of keys with conflicts, and the first such key."""
-    keep, answers, flags = sql_plan.pivot_parts(_Relation(relation), layout)
-    keys = ", ".join(map(identifier, layout.keys))
-    wide = relation.filter(keep).aggregate(f"{keys}, {_named(answers | flags)}", keys)
-    conflicts = wide.filter(" OR ".join(flags))
-    return wide.project(f"{keys}, {', '.join(answers)}").order(keys), len(conflicts), conflicts.limit(1).pl()
+    def widen(self, pivot: Pivot) -> Widened:
+        keep, answers, flags = sql.pivot_parts(_Relation(self.rows.native), pivot)
+        keys = ", ".join(map(identifier, pivot.keys))
+        wide = self.rows.native.filter(keep).aggregate(f"{keys}, {_named(answers | flags)}", keys)
+        conflicts = wide.filter(" OR ".join(flags))
+        return Widened(
+            wide.project(f"{keys}, {', '.join(answers)}").order(keys), len(conflicts), conflicts.limit(1).pl()
+        )

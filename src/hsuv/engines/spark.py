@@ -1,4 +1,4 @@
-"""Scoring a Spark frame with native expressions: no UDF, no join and no shuffle."""
+"""The Spark engine, of native expressions: no UDF, no join and no shuffle."""
 
 from __future__ import annotations
 
@@ -8,16 +8,13 @@ from typing import Any
 
 import polars as pl
 
-from hsuv.engines import sql_plan
-from hsuv.engines.contents import Contents
-from hsuv.engines.long import Pivot
-from hsuv.engines.plan import Plan
-from hsuv.engines.templates import sql_files
+from hsuv.engines import sql
+from hsuv.engines.interface import Engine, Pivot, Plan, Widened
 from hsuv.responses import reasons
 from hsuv.responses.coding import SPACES
 from hsuv.responses.findings import Findings
 
-_KINDS: dict[str, sql_plan.Kind] = {
+_KINDS: dict[str, sql.Kind] = {
     **dict.fromkeys(("byte", "short", "integer", "long"), "integer"),
     **dict.fromkeys(("float", "double"), "float"),
     **dict.fromkeys(("array", "map", "struct", "binary"), "other"),
@@ -27,7 +24,7 @@ _ROW, _KEY = -1, -2  # in place of a column's number, and of a task's
 _FETCH = 100_000
 
 
-class _Frame(sql_plan.Table):
+class _Frame(sql.Table):
     """Columns go by position and texts as bytes, since Spark's parser rewrites ${...} even within quotes."""
 
     divide = "div"
@@ -40,7 +37,7 @@ class _Frame(sql_plan.Table):
     def cell(self, column: str) -> str:
         return self.cells[self.names.index(column)]
 
-    def kind(self, column: str) -> sql_plan.Kind:
+    def kind(self, column: str) -> sql.Kind:
         return _KINDS.get(self.frame.schema[self.cell(column)].dataType.typeName(), "text")
 
     def literal(self, text: str) -> str:
@@ -53,13 +50,13 @@ class _Frame(sql_plan.Table):
         return f"regexp_replace({text}, '[^0-9]', '')"
 
     def element(self, values: pl.Series, index: str) -> str:
-        return f"get(from_json('[{sql_plan.numbers_text(values)}]', 'array<double>'), CAST({index} AS INTEGER))"
+        return f"get(from_json('[{sql.numbers_text(values)}]', 'array<double>'), CAST({index} AS INTEGER))"
 
     def distinct(self, column: str, limit: int | None) -> list[str | None]:
         values = self.frame.selectExpr(self.text(column)).distinct()
         return [value for (value,) in (values.limit(limit) if limit else values).collect()]
 
-    def worked(self, query: sql_plan.Query) -> Any:
+    def worked(self, query: sql.Query) -> Any:
         frame = self.frame
         for stage in query.stages:
             frame = frame.selectExpr("*", *(f"{value} AS {name}" for name, value in stage.items()))
@@ -70,25 +67,37 @@ class _Frame(sql_plan.Table):
         return frame.selectExpr(*self.cells, *values).toDF(*self.names, *added)
 
 
-def score(frame: Any, plan: Plan) -> Any:
-    table = _Frame(frame)
-    query = sql_plan.Query(table, plan)
-    return table.extended(table.worked(query), query.outputs())
+class Spark(Engine):
+    folds_case = True
 
+    def distinct(self, column: str, limit: int | None) -> list[str | None]:
+        return _Frame(self.rows.native).distinct(column, limit)
 
-def distinct(frame: Any, column: str, limit: int | None) -> list[str | None]:
-    return _Frame(frame).distinct(column, limit)
+    def inspect(self, plan: Plan) -> Findings:
+        return _findings(self.rows.native, plan)
 
+    def score(self, plan: Plan, texts: Mapping[str, str]) -> tuple[Any, Findings | None]:
+        table = _Frame(self.rows.native)
+        query = sql.Query(table, plan)
+        added = query.outputs() | {name: table.literal(text) for name, text in texts.items()}
+        return table.extended(table.worked(query), added), None
 
-def with_texts(frame: Any, texts: Mapping[str, str]) -> Any:
-    table = _Frame(frame)
-    return table.extended(table.frame, {name: table.literal(text) for name, text in texts.items()})
+    def widen(self, pivot: Pivot) -> Widened:
+        from pyspark.sql.functions import expr
+
+        table = _Frame(self.rows.native)
+        keep, answers, flags = sql.pivot_parts(table, pivot)
+        keys = [table.cell(key) for key in pivot.keys]
+        wide = table.frame.filter(keep).groupBy(*keys).agg(*(expr(v).alias(k) for k, v in (answers | flags).items()))
+        conflicts = wide.filter(" OR ".join(flags))
+        first = conflicts.select(*keys, *flags).toDF(*pivot.keys, *flags).limit(1).toArrow()
+        return Widened(wide.select(*keys, *answers).toDF(*pivot.keys, *answers), conflicts.count(), pl.DataFrame(first))
 
 
 def counts(frame: Any, plan: Plan) -> Any:
     """One aggregation: each row's outcome and each of its bad cells, counted by value."""
     table = _Frame(frame)
-    query = sql_plan.Query(table, plan)
+    query = sql.Query(table, plan)
 
     def entry(when: str, task: int, column: int, value: str) -> str:
         return f"CASE WHEN {when} THEN named_struct('task', {task}, 'place', {column}, 'value', {value}) END"
@@ -117,7 +126,7 @@ def counts(frame: Any, plan: Plan) -> Any:
     return found.groupBy("task", "place", "value").count()
 
 
-def inspect(frame: Any, plan: Plan) -> Findings:
+def _findings(frame: Any, plan: Plan) -> Findings:
     """A Spark frame has no row numbers, so `first_row` is null."""
     findings = plan.findings()
     schema = {"task": pl.Int64, "place": pl.Int64, "value": pl.String, "count": pl.Int64}
@@ -143,27 +152,3 @@ def inspect(frame: Any, plan: Plan) -> Findings:
             reason = reasons.reason(pl.col("value"), tally.responses, plan.coding.of_column(name))
             findings.add(tally, name, found.with_columns(reason=reason).filter(pl.col("reason") != reasons.MISSING))
     return findings
-
-
-def pivot(frame: Any, layout: Pivot) -> tuple[Any, int, pl.DataFrame]:
-    """The wide frame, the number of keys with conflicts, and the first such key."""
-    from pyspark.sql.functions import expr
-
-    table = _Frame(frame)
-    keep, answers, flags = sql_plan.pivot_parts(table, layout)
-    keys = [table.cell(key) for key in layout.keys]
-    wide = table.frame.filter(keep).groupBy(*keys).agg(*(expr(v).alias(k) for k, v in (answers | flags).items()))
-    conflicts = wide.filter(" OR ".join(flags))
-    first = conflicts.select(*keys, *flags).toDF(*layout.keys, *flags).limit(1).toArrow()
-    return wide.select(*keys, *answers).toDF(*layout.keys, *answers), conflicts.count(), pl.DataFrame(first)
-
-
-def register(session: Any, contents: Contents) -> None:
-    for name, rows in (("hsuv_value_sets", contents.catalogue()), ("hsuv_lookups", contents.lookups())):
-        frame = session.createDataFrame(rows.to_arrow(compat_level=pl.CompatLevel.oldest()))
-        if session.catalog.tableExists(name) and session.catalog.getTable(name).isTemporary:
-            # Keep the user's own sets from an earlier call.
-            earlier = session.table(name)
-            frame = frame.unionByName(earlier.filter(~earlier["id"].isin(rows["id"].to_list())))
-        frame.createOrReplaceTempView(name)
-    session.sql(sql_files("spark", "utilities"))

@@ -154,7 +154,7 @@ def open_duckdb(name: str, path: Path, options: ReadOptions, stack: ExitStack) -
         likely = [key for key, (_, _, columns) in tables.items() if response_columns(columns) and key[:5] != "hsuv_"]
         chosen = choose(name, "table", options.table, list(tables), likely)
         relation = connection.sql("FROM " + ".".join(map(frames.identifier, tables[chosen][:2])))
-        schema = frames.scan(relation).collect_schema()
+        schema = frames.of(relation).scan().collect_schema()
 
     def batches() -> Iterator[pl.DataFrame]:
         with reading(name, "DuckDB", duckdb.Error):

@@ -161,6 +161,6 @@ def write(data: Any, path: str | os.PathLike[str]) -> None:
 
     The file appears whole or not at all. Text stays text in Excel, and long ids keep every digit.
     """
-    rows = frames.scan(data)
+    rows = frames.of(data).scan()
     empty = rows.collect_schema().to_frame()
     write_batches(itertools.chain([empty], rows.collect_batches(chunk_size=frames.BATCH_ROWS)), path)

@@ -1,1 +1,1 @@
-"""Value sets by name, the age and sex mapping, and the transfer of mean utilities."""
+"""Everything that maps: the NICE DSU tables, and the transfer of mean utilities."""

@@ -13,10 +13,10 @@ import polars as pl
 
 from hsuv import frames
 from hsuv.catalogue import shipped
-from hsuv.catalogue.instruments import Instrument, instrument
-from hsuv.catalogue.tables import decimal_numbers
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import DataError, FileError, UsageError, listed, option, phrase, quoted
+from hsuv.frames import decimal_numbers
+from hsuv.instruments import Instrument, instrument
 from hsuv.mapping.demographics import SEXES
 from hsuv.responses.names import fold
 from hsuv.storage import reason, replacing
@@ -149,7 +149,7 @@ def import_dsu(file: Any) -> pl.DataFrame:
     """
     from hsuv.files.reader import read
 
-    data = frames.collect(file) if frames.kind(file) else read(file)
+    data = frames.collect(file) if frames.is_frame(file) else read(file)
     try:
         tables = _tables(data)
     except DataError as error:

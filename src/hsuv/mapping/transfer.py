@@ -9,10 +9,10 @@ from typing import Any
 import polars as pl
 
 from hsuv import stats
-from hsuv.catalogue.tables import decimal_numbers
+from hsuv.catalogue import resolve
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import DataError, UsageError, counted, option, quoted, warn
-from hsuv.mapping import resolve
+from hsuv.frames import decimal_numbers
 from hsuv.mapping.values import ROUNDING, as_numbers, is_single, shaped_like
 
 US, UK = "eq5d-3l-us-2005", "eq5d-3l-uk-1997"

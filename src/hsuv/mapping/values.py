@@ -9,8 +9,8 @@ from typing import Any
 import polars as pl
 
 from hsuv import frames
-from hsuv.catalogue.tables import decimal_numbers
 from hsuv.errors import UsageError, counted, listed, warn
+from hsuv.frames import decimal_numbers
 from hsuv.responses import decode
 from hsuv.responses.coding import BLANKS
 
@@ -30,7 +30,7 @@ def is_single(values: object) -> bool:
 
 
 def as_series(values: Any, name: str) -> pl.Series:
-    if frames.kind(values):
+    if frames.is_frame(values):
         raise UsageError(f"{name} takes a number or one column, not a whole frame.")
     if isinstance(values, getattr(sys.modules.get("pandas"), "Series", ())):
         return frames.from_pandas(values, name)

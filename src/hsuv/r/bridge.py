@@ -13,7 +13,8 @@ from typing import Any
 import hsuv
 from hsuv.errors import HsuvError, HsuvWarning, UsageError, listed, quoted, speaking
 from hsuv.r import columnwise, transport
-from hsuv.r.messages import Exchange, Needs, r_class
+from hsuv.r.frames import Needs
+from hsuv.r.messages import Exchange, r_class
 from hsuv.r.transport import Transport
 from hsuv.responses.coding import Coding
 from hsuv.storage import reason
@@ -24,7 +25,7 @@ _OUT_OF_STEP = "The package and its environment are of different releases. Run h
 
 def public_functions() -> dict[str, Callable[..., Any]]:
     """Every public function, by its name in R less the prefix `hsuv_`."""
-    found = {name: getattr(module, name) for module in (hsuv, hsuv.valuation) for name in module.__all__}
+    found = {name: getattr(module, name) for module in (hsuv, hsuv.valuation) for name in dir(module)}
     return {name: each for name, each in found.items() if inspect.isfunction(each)}
 
 
@@ -35,8 +36,8 @@ def _function(name: str) -> Any:
         return pictures.pixels
     if name in ("utilities", "table", "offsets"):
         return getattr(columnwise, name)
-    module = hsuv if name in hsuv.__all__ else hsuv.valuation
-    if name not in module.__all__:
+    module = hsuv if name in dir(hsuv) else hsuv.valuation
+    if name not in dir(module):
         raise UsageError(_OUT_OF_STEP)
     return getattr(module, name)
 

@@ -11,22 +11,22 @@ from typing import Any
 import polars as pl
 
 from hsuv import frames
-from hsuv.engines import plan as plans
-from hsuv.engines import polars as engine
-from hsuv.engines import scoring
+from hsuv.catalogue import resolve
+from hsuv.engines import engine_for, expressions
 from hsuv.errors import UsageError
-from hsuv.mapping import resolve
 from hsuv.responses import decode, reasons
 from hsuv.responses.coding import Coding, Labels, Missing
 from hsuv.responses.columns import declared
 from hsuv.responses.findings import MANY_ROWS, Tally
+from hsuv.scoring import plan as plans
+from hsuv.scoring import verbs
 
 _BY = "value_set"
 _IN_DOUBT = -1
 
 
 def utilities(
-    data: frames.Foreign,
+    data: frames.Rows,
     value_set: Any = None,
     *,
     missing: Missing = None,
@@ -39,18 +39,20 @@ def utilities(
 
     The columns are in the order of the dimensions, or else `named` for them.
     """
+    engine = engine_for(data)
     plan = plans.make(
-        data.columns,
+        data.names,
         value_set,
         Coding.of(missing, first_level, labels),
-        columns=None if named else [name for name in data.columns if name != _BY],
+        columns=None if named else [name for name in data.names if name != _BY],
         name="utility",
-        by=_BY if _BY in data.columns else None,
-        distinct=lambda column: scoring.distinct(data, column),
+        by=_BY if _BY in data.names else None,
+        distinct=engine.distinct,
     )
     if len(plan.outputs) > 1:
         raise UsageError("This gives several columns of utilities. Use hsuv_score(), which adds them all.")
-    return scoring.run(data, plan, strict=strict, need_a_score=False).added[0]
+    added: pl.Series = verbs.run(engine, plan, strict=strict, need_a_score=False).columns[plan.outputs[0]]
+    return added
 
 
 def table(value_set: Any, columns: list[str] | str) -> dict[str, Any]:
@@ -86,7 +88,7 @@ def offsets(
     decode.require_readable(name, cells.dtype)
     rows, own = cells.to_frame(name), coding.of_column(name)
     if responses.is_profile:
-        row = engine.read_cells(responses, rows.schema, coding)
+        row = expressions.read_cells(responses, rows.schema, coding)
         offset = rows.select(pl.when(decode.valid(row)).then(decode.position(row, instrument))).to_series()
     else:
         levels = decode.levels_of(cells, instrument.levels[place - 1], own).cast(pl.Int32)

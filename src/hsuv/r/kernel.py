@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from hsuv.catalogue.instruments import Instrument
-from hsuv.engines.batches import Scorer
-from hsuv.engines.plan import Plan
+from hsuv.engines.interface import Plan
+from hsuv.engines.polars import Scorer
 from hsuv.frames import of_columns
+from hsuv.instruments import Instrument
 from hsuv.r import vectors
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding

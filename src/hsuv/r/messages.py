@@ -2,35 +2,25 @@
 
 from __future__ import annotations
 
-import importlib.util
 import itertools
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
 
 from hsuv import frames
-from hsuv.catalogue.instruments import Instrument
+from hsuv.catalogue import resolve
 from hsuv.catalogue.valueset import Provenance, ValueSet
-from hsuv.engines.batches import Scorer
 from hsuv.errors import UsageError
-from hsuv.mapping import resolve
+from hsuv.instruments import Instrument
 from hsuv.mapping.transfer import Equation, Quadratic
-from hsuv.r import objects, remote, vectors
+from hsuv.r import objects, vectors
+from hsuv.r.frames import Added, Frame, Needs
 from hsuv.r.transport import Transport
 from hsuv.responses.coding import Coding
 from hsuv.responses.columns import Selection
-
-_KERNEL_ROWS = 100_000  # Below this, building the kernel's table costs more than it saves.
-
-
-class Needs(BaseException):
-    """R is asked for more, such as some columns of a frame, and repeats the call."""
-
-    def __init__(self, **need: Any) -> None:
-        self.need = need
 
 
 def r_class(name: str) -> str:
@@ -45,7 +35,6 @@ class Exchange:
         self.coding: Coding | None = None
         self.placed: dict[str, dict[str, Any]] = {}
         self._keys = (f"out{number}" for number in itertools.count())
-        self._frames: dict[int, int] = {}
 
     def read(self, value: Any) -> Any:
         if not isinstance(value, dict):
@@ -66,64 +55,13 @@ class Exchange:
             case "vector":
                 return vectors.to_polars(value.get("name") or "x", value, self.link, self.coding)
             case "frame":
-                return self._frame(value)
+                return Frame(value, self.link, self.coding, self._room if self.scores else None)
         return _object(value)
 
-    def _frame(self, value: Mapping[str, Any]) -> frames.Foreign:
-        names, sent = value["names"], value["columns"] or {}
-
-        def described(wanted: Sequence[str]) -> dict[str, Any]:
-            numbers = {name: str(names.index(name) + 1) for name in wanted}
-            if absent := [int(number) for number in numbers.values() if number not in sent]:
-                raise Needs(frame=value["frame"], columns=absent)
-            return {name: sent[number] for name, number in numbers.items()}
-
-        def fetch(wanted: Sequence[str]) -> pl.DataFrame:
-            return frames.of_columns(
-                vectors.to_polars(name, vector, self.link, self.coding) for name, vector in described(wanted).items()
-            )
-
-        def in_place(scorer: Scorer) -> pl.DataFrame | None:
-            return self._in_place(scorer, described(scorer.plan.inputs))
-
-        def is_ordered(name: str) -> bool:
-            return bool(described([name])[name].get("ordered"))
-
-        def distinct(expression: str, limit: int | None) -> list[str | None]:
-            known: dict[str, list[str | None]] = value["remote"]["distinct"] or {}
-            if expression not in known:
-                raise Needs(frame=value["frame"], distinct=expression, limit=limit)
-            return known[expression]
-
-        self._frames[id(fetch)] = value["frame"]
-        table = None
-        if "kinds" in value.get("remote", ()):
-            table = remote.table(
-                value["remote"]["dialect"], dict(zip(names, value["remote"]["kinds"], strict=True)), distinct
-            )
-        return frames.Foreign(
-            names, fetch, in_place=in_place if self.scores else None, is_ordered=is_ordered, table=table
-        )
-
-    def _in_place(self, scorer: Scorer, columns: Mapping[str, Any]) -> pl.DataFrame | None:
-        if any(vector.get("size", 0) < _KERNEL_ROWS for vector in columns.values()):
-            return None
-        if not importlib.util.find_spec("numpy"):
-            return None
-        from hsuv.r import kernel
-
-        def room(name: str, size: int) -> memoryview:
-            key = next(self._keys)
-            self.placed[name] = {"type": "vector", "key": key, "kind": "number", "size": size, "storage": "double"}
-            return self.link.offer(key, "double", size)
-
-        if not kernel.serves(scorer.plan, columns):
-            return None
-        given = {
-            name: kernel.Vector(name, vectors.numbers(vector, self.link), vector, self.coding)
-            for name, vector in columns.items()
-        }
-        return kernel.score(scorer, given, room)
+    def _room(self, name: str, size: int) -> memoryview:
+        key = next(self._keys)
+        self.placed[name] = {"type": "vector", "key": key, "kind": "number", "size": size, "storage": "double"}
+        return self.link.offer(key, "double", size)
 
     def _named(self, kind: str, items: Mapping[Any, Any]) -> dict[str, Any]:
         return {"type": kind, "names": list(map(str, items)), "values": [self.write(each) for each in items.values()]}
@@ -137,12 +75,9 @@ class Exchange:
             return str(value)
         if isinstance(value, pl.Series):
             return self.placed.get(value.name) or vectors.to_r(next(self._keys), value, self.link)
-        if isinstance(value, frames.Foreign):
-            added: Mapping[str, Any] = value.expressions or {column.name: column for column in value.added}
-            return self._named("sql" if value.expressions else "added", added) | {
-                "frame": self._frames[id(value.fetch)]
-            }
-        if frames.kind(value):
+        if isinstance(value, Added):
+            return self._named("sql" if value.is_sql else "added", value.columns) | {"frame": value.frame}
+        if frames.is_frame(value):
             return self._named("frame", frames.collect(value).to_dict())
         if isinstance(value, Mapping):
             return self._named("dict", value)

@@ -19,10 +19,10 @@ from typing import Any
 
 import polars as pl
 
-from hsuv.catalogue.instruments import Instrument, instrument
+from hsuv.catalogue import resolve
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import DataError
-from hsuv.mapping import resolve
+from hsuv.instruments import Instrument, instrument
 from hsuv.storage import reason
 
 FORMAT_VERSION = 1

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 
-from hsuv.engines import duckdb, postgres, sql_plan
+from hsuv.databases import postgres
+from hsuv.engines import duckdb, sql
 from hsuv.errors import UsageError
 
 # From a SQL expression, and a limit or None, to its distinct values.
 Distinct = Callable[[str, int | None], list[str | None]]
 
 
-class _Described(sql_plan.Table):
-    def __init__(self, kinds: Mapping[str, sql_plan.Kind], distinct: Distinct) -> None:
+class _Described(sql.Table):
+    def __init__(self, kinds: Mapping[str, sql.Kind], distinct: Distinct) -> None:
         self._kinds, self._distinct = kinds, distinct
 
-    def kind(self, column: str) -> sql_plan.Kind:
+    def kind(self, column: str) -> sql.Kind:
         return self._kinds[column]
 
     def distinct(self, column: str, limit: int | None) -> list[str | None]:
@@ -30,7 +31,7 @@ class _InPostgres(postgres.Spelling, _Described):
     pass
 
 
-def table(dialect: str | None, kinds: Mapping[str, sql_plan.Kind], distinct: Distinct) -> sql_plan.Table:
+def table(dialect: str | None, kinds: Mapping[str, sql.Kind], distinct: Distinct) -> sql.Table:
     if dialect is None:
         raise UsageError(
             "hsuv scores within PostgreSQL and DuckDB. For this database, dplyr::collect() the rows first."

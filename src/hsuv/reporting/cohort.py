@@ -12,10 +12,10 @@ from hsuv.analysis.describe import describe_vas
 from hsuv.analysis.pairs import Extras
 from hsuv.analysis.people import Repeats
 from hsuv.analysis.rows import Study, as_list, has_weight, located
-from hsuv.catalogue.instruments import Instrument
-from hsuv.engines import scoring
-from hsuv.engines.plan import Plan, Task
+from hsuv.engines import engine_for
+from hsuv.engines.interface import Plan, Task
 from hsuv.errors import DataError, UsageError, option, warn
+from hsuv.instruments import Instrument
 from hsuv.responses import columns as response_columns
 from hsuv.responses import decode, times
 from hsuv.responses.columns import Responses
@@ -81,7 +81,7 @@ def gather(study: Study, instrument: Instrument, extras: Extras) -> Cohort:
         rows = paired.rows.filter(~pl.col("stray")) if study.time else paired.rows
         visits, found = dict(zip(pairs.VISITS, paired.names, strict=True)), paired.responses
         repeats = None if study.time else people.repeats(study, [name for each in found for name in each.columns])
-    findings = scoring.inspect(study.data, Plan([Task(each) for each in found], study.coding))
+    findings = engine_for(study.data).inspect(Plan([Task(each) for each in found], study.coding))
     for message in findings.judge(strict=False, consequence="Some rows were left out."):
         warn(message)
     rows = rows.with_columns(

@@ -11,10 +11,10 @@ import polars as pl
 import hsuv
 from hsuv.analysis.pairs import Extras
 from hsuv.analysis.rows import Pairing, Study, as_list
+from hsuv.catalogue import resolve
+from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import UsageError, listed, option, optional, quoted, spelled
-from hsuv.mapping import resolve
-from hsuv.mapping.resolve import ValueSetLike
 from hsuv.reporting import cohort as cohorts
 from hsuv.reporting import markup, sections
 from hsuv.reporting.cohort import Cohort

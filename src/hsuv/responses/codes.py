@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from hsuv.catalogue.tables import decimal_numbers
 from hsuv.errors import counted, quoted, warn
+from hsuv.frames import decimal_numbers
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding
 

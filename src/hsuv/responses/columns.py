@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-from hsuv.catalogue.instruments import Instrument, instruments
 from hsuv.errors import ColumnError, UsageError, listed, option, quoted, require_columns, spelled, warn
+from hsuv.instruments import Instrument, instruments
 from hsuv.responses.names import PROFILE, Mention, dimension_named, fold, mentions
 
 Columns = str | Sequence[str] | Mapping[str, str]

@@ -15,8 +15,8 @@ from functools import reduce
 
 import polars as pl
 
-from hsuv.catalogue.instruments import Instrument
 from hsuv.errors import ColumnError, quoted, type_name
+from hsuv.instruments import Instrument
 from hsuv.responses.coding import BLANKS, CODE_PATTERN, SPACES, Coding, profile_pattern
 from hsuv.responses.coding import normal as normal_text
 

@@ -11,8 +11,8 @@ from typing import Literal
 
 import polars as pl
 
-from hsuv.catalogue.tables import decimal_numbers
 from hsuv.errors import ColumnError, DataError, UsageError, listed, option, quoted, spelled, warn
+from hsuv.frames import decimal_numbers
 from hsuv.responses import dates, decode
 from hsuv.responses.coding import Coding
 

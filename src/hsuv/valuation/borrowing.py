@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 
 from hsuv import frames
-from hsuv.catalogue.instruments import instrument as instrument_named
+from hsuv.catalogue import resolve
+from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.errors import DataError, UsageError, listed, option
-from hsuv.mapping import resolve
-from hsuv.mapping.resolve import ValueSetLike
+from hsuv.instruments import instrument as instrument_named
 from hsuv.valuation import data, nonparametric
 from hsuv.valuation.process import Prior
 from hsuv.valuation.simulation import PER_RESPONDENT, simulate_tto, states_each

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from hsuv import frames
 from hsuv.analysis.rows import located, number
-from hsuv.catalogue.instruments import Instrument
 from hsuv.errors import DataError, UsageError, counted, listed, option, phrase, quoted, require_columns, spelled, warn
 from hsuv.files.reader import read
+from hsuv.instruments import Instrument
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding
 from hsuv.responses.columns import Responses
@@ -55,7 +55,8 @@ def whole(name: str, value: object, least: int = 0) -> int:
 
 
 def loaded(source: Any) -> Any:
-    return read(source) if isinstance(source, str | os.PathLike) else source
+    source = read(source) if isinstance(source, str | os.PathLike) else source
+    return None if source is None else frames.of(source)
 
 
 def truths(cells: pl.Series) -> pl.Series:
@@ -83,7 +84,7 @@ class Table:
             raise UsageError(f"{option('columns')} gives your own name for any of {listed(_COLUMNS, 20)}.")
         data = loaded(source)
         actual = {name: (names or {}).get(name, name) for name in wanted} | {f"own {name}": name for name in more}
-        require_columns(actual.values(), frames.names(data))
+        require_columns(actual.values(), frames.of(data).names)
         found = frames.collect(data, list(actual.values()))
         if found.is_empty():
             raise DataError(f"The {what} have no rows.")
@@ -186,7 +187,7 @@ def _per_respondent(table: Table, ids: pl.Series, columns: Sequence[str]) -> pl.
 def _warn_of_flags(ctto: Any, columns: Names) -> None:
     """Naming the column of flags does not drop the values that it flags."""
     column = (columns or {}).get("flagged")
-    if column in frames.names(ctto) and (count := truths(frames.collect(ctto, [column])[column]).sum()):
+    if column in frames.of(ctto).names and (count := truths(frames.collect(ctto, [column])[column]).sum()):
         advice = phrase(
             python='exclude(ctto, "flagged", columns=...)',
             cli="--exclude flagged",
@@ -236,7 +237,7 @@ def study(
     choosers = valuers.clear()
     if dce is not None:
         dce = loaded(dce)
-        own = [weights] if weights and weights in frames.names(dce) else []
+        own = [weights] if weights and weights in frames.of(dce).names else []
         choices = Table.of(dce, "choice data", ("respondent", "state_a", "state_b", "choice"), columns, own)
         if own:
             choices = choices.with_weight(f"own {weights}")

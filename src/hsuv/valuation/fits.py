@@ -10,12 +10,12 @@ from typing import Any
 import polars as pl
 
 import hsuv
-from hsuv.catalogue.instruments import Instrument
+from hsuv.catalogue import resolve
 from hsuv.catalogue.terms import level_terms
 from hsuv.catalogue.valueset import Provenance, ValueSet
 from hsuv.charts import canvas
 from hsuv.errors import DataError
-from hsuv.mapping import resolve
+from hsuv.instruments import Instrument
 from hsuv.valuation.data import Array, Study
 from hsuv.valuation.models import dummies
 

@@ -10,10 +10,10 @@ import numpy as np
 import polars as pl
 from scipy import optimize
 
-from hsuv.catalogue.instruments import instrument as instrument_named
 from hsuv.catalogue.terms import level_terms
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import DataError, UsageError, listed, option, quoted, unused, warn
+from hsuv.instruments import instrument as instrument_named
 from hsuv.valuation import data
 from hsuv.valuation.data import Array, Names, Study
 from hsuv.valuation.fits import Fit, additive_terms, additive_utilities, beside_observed

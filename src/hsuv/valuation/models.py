@@ -9,9 +9,9 @@ from functools import cache
 import numpy as np
 
 from hsuv import stats
-from hsuv.catalogue.instruments import Instrument
 from hsuv.catalogue.terms import level_terms
 from hsuv.errors import DataError, UsageError, listed, one_of
+from hsuv.instruments import Instrument
 from hsuv.valuation.data import Array
 
 MODELS = ("add20", "mult8", "mult9", "mult11")

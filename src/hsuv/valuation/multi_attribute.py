@@ -15,8 +15,8 @@ import polars as pl
 from scipy import optimize
 
 from hsuv import frames
-from hsuv.catalogue.instruments import instrument
 from hsuv.errors import DataError, UsageError, listed, option, require_columns, spelled, warn
+from hsuv.instruments import instrument
 from hsuv.valuation.data import Names, Table, loaded
 
 HUI3 = instrument("hui3")
@@ -26,7 +26,7 @@ _ALIASES = {"pits": PITS, "worst": PITS, "perfect": HUI3.best, "death": DEAD}
 
 def _table(source: Any, columns: Sequence[str]) -> pl.DataFrame:
     data = loaded(source)
-    require_columns(columns, frames.names(data))
+    require_columns(columns, frames.of(data).names)
     table = frames.collect(data)
     if "state" in columns:
         table = table.with_columns(

@@ -11,11 +11,11 @@ import polars as pl
 from scipy import stats
 
 from hsuv.analysis.rows import confidence
+from hsuv.catalogue import resolve
+from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.engines.attributes import single_attribute_table
 from hsuv.errors import DataError, unused, warn
-from hsuv.mapping import resolve
-from hsuv.mapping.resolve import ValueSetLike
+from hsuv.scoring.attributes import single_attribute_table
 from hsuv.valuation import data
 from hsuv.valuation import multi_attribute as steps
 from hsuv.valuation.data import Names, Table

@@ -16,11 +16,11 @@ import polars as pl
 from scipy import linalg, special
 
 from hsuv.analysis.regression import covariate_terms
-from hsuv.catalogue.instruments import Instrument
-from hsuv.catalogue.instruments import instrument as instrument_named
+from hsuv.catalogue import resolve
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import DataError, FileError, UsageError, one_of, option, quoted, unused, warn
-from hsuv.mapping import resolve
+from hsuv.instruments import Instrument
+from hsuv.instruments import instrument as instrument_named
 from hsuv.storage import reason, replacing
 from hsuv.valuation import data, gibbs, mcmc
 from hsuv.valuation.data import Array, Names, Study

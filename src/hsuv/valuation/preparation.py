@@ -10,11 +10,11 @@ import numpy as np
 import polars as pl
 
 from hsuv import frames
-from hsuv.catalogue.instruments import instrument as instrument_named
-from hsuv.engines.plan import require_new
 from hsuv.errors import DataError, UsageError, listed, one_of, option, quoted, require_columns
+from hsuv.instruments import instrument as instrument_named
 from hsuv.mapping.values import aligned, as_numbers, as_series, first_column, shaped_like
 from hsuv.responses.reasons import as_text
+from hsuv.scoring.plan import require_new
 from hsuv.valuation.data import Array, Names, Table, loaded, truths
 
 _VALUE, _SUM = pl.col("value"), pl.col("level_sum")
@@ -117,7 +117,7 @@ def exclude(
 
 def _cells(data: Any, variables: Sequence[str], respondent: str | None) -> tuple[pl.DataFrame, Array]:
     """The variables as text, a row per person, and which person each row of the data is."""
-    require_columns([*variables, *([respondent] if respondent else [])], frames.names(data))
+    require_columns([*variables, *([respondent] if respondent else [])], frames.of(data).names)
     rows = frames.collect(data, [*variables, *([respondent] if respondent else [])])
     table = Table(
         "sample", pl.DataFrame({f"v{n}": as_text(frames.plain(rows[name])) for n, name in enumerate(variables)})
@@ -175,12 +175,12 @@ def rake(
         or not all(isinstance(each, Mapping) for each in margins.values())
     ):
         raise UsageError(f"{option('margins')} gives, for each column, the population's share of each category.")
-    require_new([name], frames.names(data))
+    require_new([name], data.names)
     cells, person = _cells(data, list(margins), respondent)
     weights = raked(
         [_margin(column, margins[variable], variable) for column, variable in zip(cells, margins, strict=True)]
     )
-    return frames.with_columns(frames.in_memory(data), pl.DataFrame({name: weights[person]}))
+    return data.with_columns(pl.DataFrame({name: weights[person]}))
 
 
 def poststratify(
@@ -189,7 +189,7 @@ def poststratify(
     """Add weights that match a `population` table: a row per cell, with its variables and its `share` or count."""
     data, table = loaded(data), frames.collect(loaded(population))
     require_columns([share], table.columns)
-    require_new([name], frames.names(data))
+    require_new([name], data.names)
     variables = [column for column in table.columns if column != share]
     cells, person = _cells(data, variables, respondent)
     ours, theirs = (
@@ -201,4 +201,4 @@ def poststratify(
             f"The population lists {quoted(theirs.filter(theirs.is_duplicated())[0])} twice. Keep one row per cell."
         )
     weights = raked([_margin(ours, dict(zip(theirs, table[share], strict=True)), " / ".join(variables))])
-    return frames.with_columns(frames.in_memory(data), pl.DataFrame({name: weights[person]}))
+    return data.with_columns(pl.DataFrame({name: weights[person]}))

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from hsuv.catalogue.instruments import Instrument
+from hsuv.instruments import Instrument
 from hsuv.valuation.data import Array
 
 _ROUGHNESS = 2.5  # over (levels - 1)^2; the paper does not give it

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from hsuv.catalogue.instruments import instrument as instrument_named
 from hsuv.errors import DataError, UsageError, one_of, option, warn
+from hsuv.instruments import instrument as instrument_named
 from hsuv.valuation import data
 from hsuv.valuation.data import Array, Names, Study
 from hsuv.valuation.likelihood import Specification

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 from scipy import special
 
+from hsuv.catalogue import resolve
+from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.errors import UsageError, counted, listed, option, unused, warn
-from hsuv.mapping import resolve
-from hsuv.mapping.resolve import ValueSetLike
 from hsuv.valuation.data import whole
 
 _BLOCKS, _PER_BLOCK, _PAIRS, _CHOICES = 10, 8, 196, 7

@@ -8,14 +8,14 @@ from typing import Any, Unpack
 import numpy as np
 import polars as pl
 
-from hsuv import stats
+from hsuv import frames, stats
 from hsuv.analysis import change, describe
 from hsuv.analysis.rows import Pairing, Study, confidence
+from hsuv.catalogue import resolve
+from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.terms import term
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import UsageError, ValueSetError, quoted
-from hsuv.mapping import resolve
-from hsuv.mapping.resolve import ValueSetLike
 from hsuv.storage import reason
 from hsuv.valuation.data import Array
 from hsuv.valuation.process import Posterior
@@ -56,6 +56,7 @@ def mean_with_uncertainty(
     does not shrink as the registry grows. The value set must come from a fit, or from a file saved
     from one. The other options are those of `hsuv.mean_change`.
     """
+    data = frames.of(data)
     chosen, groups = resolve.value_set(value_set), Study.of(data, options, Pairing).grouping
     if chosen.uncertainty is None:
         raise UsageError(

@@ -10,17 +10,18 @@ from typing import Any
 import polars as pl
 
 from hsuv import frames
-from hsuv.catalogue.instruments import instrument
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.engines import scoring
-from hsuv.engines.plan import Plan, Task
-from hsuv.engines.scoring import Frame
+from hsuv.engines import engine_for
+from hsuv.engines.interface import Plan, Task
 from hsuv.errors import UsageError, ValueSetError, listed, quoted, require_columns
 from hsuv.files.reader import read
+from hsuv.instruments import instrument
 from hsuv.resources import VALUESETS
 from hsuv.responses import columns as response_columns
 from hsuv.responses.coding import Coding, Labels, Missing
 from hsuv.responses.columns import Columns
+from hsuv.scoring import verbs
+from hsuv.scoring.verbs import Frame
 
 
 def single_attribute_table(source: Any) -> pl.DataFrame:
@@ -36,8 +37,9 @@ def single_attribute_table(source: Any) -> pl.DataFrame:
                 f"{quoted(source)} is no file, and single-attribute utilities ship for {listed(shipped)} only."
             )
         source = read(source)
-    require_columns(["attribute", "level", "utility"], frames.names(source))
-    table = frames.collect(source, ["attribute", "level", "utility"])
+    rows = frames.of(source)
+    require_columns(["attribute", "level", "utility"], rows.names)
+    table = rows.collect(["attribute", "level", "utility"])
     table = table.cast({"attribute": pl.String, "level": pl.Int64, "utility": pl.Float64}, strict=False)
     return table.with_columns(pl.col("attribute").str.strip_chars().str.to_lowercase())
 
@@ -90,5 +92,7 @@ def single_attribute_utilities(
     >>> single_attribute_utilities(pl.DataFrame({"profile": [31111111]}), "hui3-japan-2020")["vision_utility"].item()
     0.77
     """
-    plan = attribute_plan(frames.names(data), table, Coding.of(missing, first_level, labels), columns)
-    return scoring.run(data, plan, strict=strict)
+    engine = engine_for(data)
+    plan = attribute_plan(engine.rows.names, table, Coding.of(missing, first_level, labels), columns)
+    scored: Frame = verbs.run(engine, plan, strict=strict)
+    return scored

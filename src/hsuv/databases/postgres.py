@@ -6,7 +6,7 @@ import re
 
 import polars as pl
 
-from hsuv.engines import sql_plan
+from hsuv.engines import sql
 from hsuv.errors import UsageError, quoted
 from hsuv.frames import identifier
 from hsuv.responses.coding import CODE_PATTERN, SPACES
@@ -22,10 +22,10 @@ def literal(text: str) -> str:
 
 
 def doubles(values: pl.Series) -> str:
-    return f"'{{{sql_plan.numbers_text(values)}}}'"
+    return f"'{{{sql.numbers_text(values)}}}'"
 
 
-class Spelling(sql_plan.Table):
+class Spelling(sql.Table):
     """PostgreSQL has no cast that gives NULL, so each cast is of something that was tested first."""
 
     divide = "/"

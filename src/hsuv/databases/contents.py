@@ -7,10 +7,10 @@ from typing import Any
 
 import polars as pl
 
-from hsuv.catalogue import shipped
+from hsuv.catalogue import resolve, shipped
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import ValueSetError, quoted
-from hsuv.mapping import dsu_store, resolve
+from hsuv.mapping import dsu_store
 
 FORMAT_VERSION = 1
 

@@ -11,10 +11,11 @@ from typing import Any
 
 import polars as pl
 
-from hsuv import frames
-from hsuv.catalogue import compare, crosswalk, definition, instruments, shipped, tables
+from hsuv import frames, instruments
+from hsuv.catalogue import compare, crosswalk, definition, shipped, tables
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import UnknownValueSetError, UsageError, ValueSetError, described, option, phrase, quoted, spelled
+from hsuv.files.reader import read
 
 # An id, a path, a ValueSet, or a frame of states and values.
 ValueSetLike = Any
@@ -46,7 +47,7 @@ def value_set(source: ValueSetLike, *, id: str | None = None, instrument: str | 
         found = source
     elif isinstance(source, str | os.PathLike):
         found = _by_name(os.fspath(source), stated)
-    elif frames.kind(source):
+    elif frames.is_frame(source):
         found = tables.from_table(frames.collect(source), id or "custom", stated, None)
     elif source is None:
         raise UnknownValueSetError(f"Name a value set: there is no default. {_how_to_list()}")
@@ -61,7 +62,7 @@ def several(sources: ValueSetLike | Iterable[ValueSetLike]) -> list[ValueSet]:
     """One value set or a list of them, as a list."""
     if isinstance(sources, pl.Series):
         sources = sources.to_list()
-    many = isinstance(sources, Iterable) and not isinstance(sources, str) and not frames.kind(sources)
+    many = isinstance(sources, Iterable) and not isinstance(sources, str) and not frames.is_frame(sources)
     found = [value_set(source) for source in (sources if many else [sources])] or [value_set(None)]
     ids = [each.id for each in found]
     for each in ids:
@@ -109,8 +110,6 @@ def _by_name(name: str, instrument: instruments.Instrument | None) -> ValueSet:
         found = definition.load(path)
         _ = found.utilities  # Refuse a broken set now, before any data are read.
         return definition.with_uncertainty(found, path)
-    from hsuv.files.reader import read
-
     return tables.from_table(read(path), path.name.split(".")[0] or "custom", instrument, str(path))
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import polars as pl
 
-from hsuv.engines import scripts
-from hsuv.engines.contents import FORMAT_VERSION, Contents
+from hsuv.catalogue.resolve import ValueSetLike
+from hsuv.databases import scripts
+from hsuv.databases.contents import FORMAT_VERSION, Contents
 from hsuv.errors import FileError, UsageError, one_of, option, quoted, unused
-from hsuv.mapping.resolve import ValueSetLike
 from hsuv.storage import reason, replacing
 
 _DATABASE_SUFFIXES = (".duckdb", ".ddb", ".db")
@@ -35,9 +35,7 @@ def register(connection: Any, value_sets: ValueSetLike = None) -> Any:
         raise UsageError(f"register takes a DuckDB connection or a Spark session, not {type(connection).__name__}.")
     contents = Contents.of(value_sets, with_shipped=True, dsu=not is_spark)
     if is_spark:
-        from hsuv.engines import spark
-
-        spark.register(connection, contents)
+        scripts.install_in_spark(connection, contents)
     else:
         scripts.install_in_duckdb(connection, contents, temporary=True)
     return connection

@@ -10,9 +10,8 @@ from typing import IO, Any
 
 import polars as pl
 
-from hsuv.engines import plan as plans
-from hsuv.engines.batches import Scorer
-from hsuv.engines.plan import Plan
+from hsuv.engines.interface import Plan
+from hsuv.engines.polars import Scorer
 from hsuv.errors import FileError
 from hsuv.files import writer
 from hsuv.files.inference import Typer, retrying
@@ -20,17 +19,18 @@ from hsuv.files.source import LINE, Hints, Source, refusal
 from hsuv.frames import plain
 from hsuv.responses.findings import Findings
 from hsuv.responses.labelled import ColumnLabels
+from hsuv.scoring import plan as plans
 from hsuv.storage import reason
 
 # Told the share of the file done, and the rows so far.
 Progress = Callable[[float, int], None]
 
 
-def distinct(source: Source, column: str) -> list[str | None]:
+def distinct(source: Source, column: str, limit: int) -> list[str | None]:
     found: dict[str | None, None] = {}
     for batch in source.batches():
         found |= dict.fromkeys(plain(source.honoured(batch, [column]).to_series()).unique().cast(pl.String))
-        if len(found) > plans.MOST_VALUE_SETS:
+        if len(found) >= limit:
             break
     return list(found)
 

@@ -2,73 +2,24 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 
-import polars as pl
-
-from hsuv.catalogue.instruments import Instrument, find_instrument
+from hsuv.catalogue import resolve
 from hsuv.catalogue.valueset import ValueSet
+from hsuv.engines.interface import Plan, Task
 from hsuv.errors import ColumnError, UnknownValueSetError, UsageError, listed, option, quoted, require_columns, spelled
-from hsuv.mapping import resolve
+from hsuv.instruments import Instrument, find_instrument
 from hsuv.responses import columns as response_columns
 from hsuv.responses.coding import BLANKS, Coding, normal
 from hsuv.responses.columns import Columns, Responses
-from hsuv.responses.findings import Findings, ResponseError, Tally
+from hsuv.responses.findings import ResponseError
 from hsuv.responses.keys import Key, ValueSetKey
 
 MOST_VALUE_SETS = 2000  # distinct values in a `by` column
 
-# Gives a column's distinct values as text: all of them, or more than MOST_VALUE_SETS.
-Distinct = Callable[[str], Iterable[str | None]]
-
-
-@dataclass(frozen=True)
-class Task:
-    """One set of response columns, and the columns to make of it.
-
-    An output has one value set, or one per class of the plan's keys. `classes` lists the classes
-    that this task serves, in the order of those value sets.
-    """
-
-    responses: Responses
-    outputs: Mapping[str, Sequence[ValueSet]] = field(default_factory=dict)
-    classes: Sequence[int] = ()
-
-    def table(self, name: str) -> pl.Series:
-        """An output's lookup tables, end to end."""
-        return pl.concat([value_set.utilities for value_set in self.outputs[name]], rechunk=True)
-
-
-@dataclass(frozen=True)
-class Plan:
-    tasks: Sequence[Task]
-    coding: Coding
-    keys: Sequence[Key] = ()
-
-    @property
-    def inputs(self) -> list[str]:
-        responses = [name for task in self.tasks for name in task.responses.columns]
-        return list(dict.fromkeys(responses + [key.column for key in self.keys]))
-
-    @property
-    def level_columns(self) -> set[str]:
-        levels = {name for task in self.tasks if not task.responses.is_profile for name in task.responses.columns}
-        return levels - {key.column for key in self.keys}
-
-    @property
-    def outputs(self) -> list[str]:
-        return list(dict.fromkeys(name for task in self.tasks for name in task.outputs))
-
-    @property
-    def size(self) -> int:
-        """The number of classes that the keys make."""
-        return math.prod(key.size for key in self.keys)
-
-    def findings(self) -> Findings:
-        return Findings(self.coding, [Tally(task.responses) for task in self.tasks], self.keys)
+# Gives a column's distinct values as text: all of them, or as many as a limit.
+Distinct = Callable[[str, int], Iterable[str | None]]
 
 
 def require_new(names: Iterable[str], available: Iterable[str], *, any_case: bool = False) -> None:
@@ -95,7 +46,7 @@ def make(
     coding.require_columns(available)
     if by is not None:
         require_columns([by], available)
-        key, sets = _value_set_key(by, distinct(by), value_set)
+        key, sets = _value_set_key(by, distinct(by, MOST_VALUE_SETS + 1), value_set)
         return per_class(available, sets, [key], coding, columns=columns, name=name)
     if isinstance(value_set, Mapping):
         raise UsageError(f"Value sets with names need {option('by')}, the column that holds those names.")

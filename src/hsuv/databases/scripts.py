@@ -1,4 +1,4 @@
-"""Scripts that install hsuv's tables and functions in DuckDB and PostgreSQL."""
+"""Scripts that install hsuv's tables and functions in DuckDB and PostgreSQL, and its views in Spark."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from typing import Any
 import polars as pl
 
 import hsuv
+from hsuv.databases import postgres
+from hsuv.databases.contents import FORMAT_VERSION, Contents
+from hsuv.databases.templates import sql_files
 from hsuv.engines import duckdb as duckdb_engine
-from hsuv.engines import postgres
-from hsuv.engines.contents import FORMAT_VERSION, Contents
-from hsuv.engines.templates import sql_files
 from hsuv.errors import UsageError, option
 
 _CODE = ("derived", "cells", "scoring", "check", "transfer", "dsu", "qalys")
@@ -105,3 +105,14 @@ def postgres_script(contents: Contents, schema: str) -> str:
             "COMMIT;\n",
         ]
     )
+
+
+def install_in_spark(session: Any, contents: Contents) -> None:
+    for name, rows in (("hsuv_value_sets", contents.catalogue()), ("hsuv_lookups", contents.lookups())):
+        frame = session.createDataFrame(rows.to_arrow(compat_level=pl.CompatLevel.oldest()))
+        if session.catalog.tableExists(name) and session.catalog.getTable(name).isTemporary:
+            # Keep the user's own sets from an earlier call.
+            earlier = session.table(name)
+            frame = frame.unionByName(earlier.filter(~earlier["id"].isin(rows["id"].to_list())))
+        frame.createOrReplaceTempView(name)
+    session.sql(sql_files("spark", "utilities"))

@@ -7,19 +7,16 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import polars as pl
 
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.engines.plan import Plan, Task
+from hsuv.engines.interface import Pivot, Plan, Task
 from hsuv.errors import ColumnError, quoted
 from hsuv.responses import decode
 from hsuv.responses.coding import BLANKS, CODE_PATTERN, Coding, profile_pattern
 from hsuv.responses.keys import Key, classes_of
-
-if TYPE_CHECKING:
-    from hsuv.engines.long import Pivot
 
 Kind = Literal["integer", "float", "decimal", "text", "other"]
 

@@ -3,33 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-import polars as pl
-
-from hsuv import frames
-from hsuv.catalogue.instruments import instruments
-from hsuv.engines import scoring
-from hsuv.engines.scoring import Frame
+from hsuv.engines import engine_for
+from hsuv.engines.interface import Pivot
 from hsuv.errors import ColumnError, UsageError, counted, listed, option, quoted, require_columns, warn
+from hsuv.instruments import instruments
 from hsuv.responses import columns as response_columns
-from hsuv.responses import decode
-from hsuv.responses.coding import BLANKS, normal
+from hsuv.responses.coding import normal
 from hsuv.responses.findings import ResponseError
 from hsuv.responses.names import dimension_named
+from hsuv.scoring.verbs import Frame
 
 Items = Mapping[str, Any] | None
-
-
-@dataclass(frozen=True)
-class Pivot:
-    """`codes` gives, for each dimension, the texts of the item column that stand for it."""
-
-    keys: list[str]
-    item: str
-    value: str
-    codes: dict[str, list[str]]
 
 
 def _codes(items: Items, present: list[str], item: str) -> dict[str, list[str]]:
@@ -74,28 +60,6 @@ def _texts(codes: Any) -> set[str]:
     return set(map(_key, codes if isinstance(codes, Iterable) and not isinstance(codes, str) else [codes]))
 
 
-def _pivot(rows: pl.LazyFrame, pivot: Pivot) -> pl.LazyFrame:
-    """The dimensions, and beside each a column `<dimension>_conflict`."""
-    item, value = decode.column(pivot.item).cast(pl.String), decode.column(pivot.value)
-    dtype = rows.collect_schema()[pivot.value]
-    decode.require_readable(pivot.value, dtype)
-    if dtype.is_float():
-        value = value.fill_nan(None)
-    elif not dtype.is_numeric():
-        value = decode.trimmed(value.cast(pl.String))
-        value = pl.when(~value.str.to_lowercase().is_in(BLANKS)).then(value)
-    answers = {name: pl.when(item.is_in(codes)).then(value) for name, codes in pivot.codes.items()}
-    return (
-        rows.filter(item.is_in([code for codes in pivot.codes.values() for code in codes]))
-        .group_by(map(decode.column, pivot.keys), maintain_order=True)
-        .agg(
-            *(answer.min().alias(name) for name, answer in answers.items()),
-            *((answer.min() != answer.max()).alias(f"{name}_conflict") for name, answer in answers.items()),
-        )
-        .with_columns(pl.when(~pl.col(f"{name}_conflict")).then(name).alias(name) for name in answers)
-    )
-
-
 def from_long(
     data: Frame, *, keys: str | Sequence[str], item: str, value: str, items: Items = None, strict: bool = False
 ) -> Frame:
@@ -109,6 +73,7 @@ def from_long(
     An absent dimension gives null. So do duplicates that disagree, with a warning, or an error if
     `strict`. The data are read now, to look for them, even if the result is lazy.
 
+    >>> import polars as pl
     >>> rows = pl.DataFrame({"id": 7, "q": ["mo", "sc", "ua", "pd", "ad"], "a": [1, 2, 3, 1, 2]})
     >>> from_long(rows, keys="id", item="q", value="a").row(0)
     (7, 1, 2, 3, 1, 2)
@@ -116,24 +81,15 @@ def from_long(
     keys = [keys] if isinstance(keys, str) else list(keys)
     if not keys or len({*keys, item, value}) < len(keys) + 2:
         raise UsageError(f"{option('keys')}, {option('item')} and {option('value')} must name different columns.")
-    require_columns([*keys, item, value], frames.names(data))
-    present = sorted(text for text in scoring.distinct(data, item, limit=None) if text is not None)
+    engine = engine_for(data)
+    require_columns([*keys, item, value], engine.rows.names)
+    present = sorted(text for text in engine.distinct(item, None) if text is not None)
     pivot = Pivot(keys, item, value, _codes(items, present, item))
     if taken := [key for key in keys if key.lower() in pivot.codes]:
         raise ColumnError(f"The key {quoted(taken[0])} has the name of a dimension. Rename it.")
-    flags = [f"{name}_conflict" for name in pivot.codes]
-    kind = frames.kind(data)
-    result: Any
-    if kind in ("duckdb", "spark"):
-        result, count, conflicts = scoring.engine(data).pivot(data, pivot)
-    else:
-        wide = _pivot(frames.scan(data, [*keys, item, value]), pivot)
-        wide = wide if kind == "lazy" else wide.collect().lazy()
-        conflicts = wide.filter(pl.any_horizontal(flags)).collect()
-        count, result = len(conflicts), wide.drop(flags)
-        result = result if kind == "lazy" else frames.like(data, result.collect())
-    if count:
-        first = conflicts.row(0, named=True)
+    wide = engine.widen(pivot)
+    if count := wide.conflicts:
+        first = wide.examples.row(0, named=True)
         where = ", ".join(f"{key}={quoted(first[key])}" for key in keys)
         which = ", ".join(name for name in pivot.codes if first[f"{name}_conflict"])
         message = (
@@ -143,4 +99,5 @@ def from_long(
         if strict:
             raise ResponseError(message)
         warn(f"{message} Those dimensions are null.")
-    return result  # type: ignore[no-any-return]
+    result: Frame = wide.frame
+    return result

@@ -1,0 +1,49 @@
+"""Writing a value set's definition as TOML, and its uncertainty as JSON beside it."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hsuv.errors import UsageError, quoted
+from hsuv.storage import replacing
+
+FORMAT_VERSION = 1
+UNCERTAINTY_VERSION = 1
+
+# By title, with "" for the fields before the first one.
+Sections = Mapping[str, Mapping[str, object]]
+
+
+def beside(path: Path) -> Path:
+    return path.with_suffix(".uncertainty.json")
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch("[a-z0-9_]+", name) else json.dumps(name)
+
+
+def text(sections: Sections) -> str:
+    lines = [f"format_version = {FORMAT_VERSION}"]
+    for title, section in sections.items():
+        if title and section:
+            lines += ["", f"[{title}]"]
+        for key, value in section.items():
+            if value is not None:
+                # JSON's strings, numbers and arrays are TOML's too, but for the DEL character.
+                lines.append(f"{_key(key)} = " + json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f"))
+    return "\n".join(lines) + "\n"
+
+
+def save(path: str | os.PathLike[str], definition: str, uncertainty: Mapping[str, Any] | None) -> None:
+    if Path(path).suffix.lower() != ".toml":
+        raise UsageError(f"A value set is saved as TOML, so {quoted(path, 500)} must end in .toml.")
+    with replacing(path) as temporary:
+        temporary.write_text(definition, encoding="utf-8")
+        if uncertainty is not None:
+            with replacing(beside(Path(path))) as other:
+                other.write_text(json.dumps({**uncertainty, "format_version": UNCERTAINTY_VERSION}))

@@ -1,0 +1,1 @@
+"""Putting the value sets where the data live: `register`, `sql` and `export`."""

@@ -1,0 +1,105 @@
+"""A plan as Polars expressions: compute each row's place in the lookup table, and gather."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from hsuv.catalogue.valueset import ValueSet
+from hsuv.engines.interface import Plan, Task
+from hsuv.responses import decode
+from hsuv.responses.coding import Coding
+from hsuv.responses.columns import Responses
+
+Schema = Mapping[str, pl.DataType]
+TEMPORARY = "\x00hsuv "
+
+
+def read_numbers(responses: Responses, schema: Schema, coding: Coding) -> list[pl.Expr]:
+    profiles_of = responses.instrument if responses.is_profile else None
+    for name in responses.columns:
+        decode.require_readable(name, schema[name])
+    return [
+        decode.numbers(decode.column(name), schema[name], coding.of_column(name), profiles_of)
+        for name in responses.columns
+    ]
+
+
+def read_cells(
+    responses: Responses, schema: Schema, coding: Coding, numbers: Sequence[pl.Expr] | None = None
+) -> list[decode.Cell]:
+    numbers = numbers or read_numbers(responses, schema, coding)
+    names = responses.columns
+    return decode.cells(
+        numbers, [schema[name] for name in names], responses.instrument, [*map(coding.of_column, names)]
+    )
+
+
+def expression(value_set: ValueSet, responses: Responses, coding: Coding) -> pl.Expr:
+    """One expression, which takes its shape when Polars plans the query and the types are known."""
+
+    def build(typed: Sequence[tuple[pl.Expr, pl.DataType]]) -> pl.Expr:
+        dtypes = [dtype for _, dtype in typed]
+        row = read_cells(responses, dict(zip(responses.columns, dtypes, strict=True)), coding)
+        position = pl.when(decode.valid(row)).then(decode.position(row, responses.instrument))
+        return pl.lit(value_set.utilities).gather(position)
+
+    return pl.pipe_with_dtype([decode.column(name) for name in responses.columns], build).alias("utility")
+
+
+def valid_column(task: int) -> str:
+    return f"{TEMPORARY}valid {task}"
+
+
+def position_column(task: int) -> str:
+    return f"{TEMPORARY}position {task}"
+
+
+def offset_column(task: int) -> str:
+    return f"{TEMPORARY}offset {task}"
+
+
+def key_column(key: int) -> str:
+    return f"{TEMPORARY}key {key}"
+
+
+def _offset(plan: Plan, task: Task) -> pl.Expr:
+    """Where the table of each row's class starts; null for a row that the task does not serve."""
+    index = pl.col(key_column(0)).cast(pl.UInt32)
+    for number, key in enumerate(plan.keys[1:], start=1):
+        index = index * key.size + pl.col(key_column(number))
+    size, classes = task.responses.instrument.size, plan.size
+    if len(task.classes) == classes:
+        return index * size
+    starts = {served: place * size for place, served in enumerate(task.classes)}
+    return pl.lit(pl.Series([starts.get(each) for each in range(classes)], dtype=pl.UInt32)).gather(index)
+
+
+def with_workings(frame: pl.LazyFrame, plan: Plan) -> pl.LazyFrame:
+    """Add the outputs, and the temporary columns that led to them."""
+    schema = frame.collect_schema()
+    read: dict[str, pl.Expr] = {}
+    located: dict[str, pl.Expr] = {}
+    outputs: dict[str, list[pl.Expr]] = defaultdict(list)
+    for number, key in enumerate(plan.keys):
+        decode.require_readable(key.column, schema[key.column])
+        read[key_column(number)] = key.index(decode.column(key.column), schema[key.column])
+    for number, task in enumerate(plan.tasks):
+        numbers = read_numbers(task.responses, schema, plan.coding)
+        names = [f"{TEMPORARY}number {number} {index}" for index in range(len(numbers))]
+        read |= zip(names, numbers, strict=True)
+        row = read_cells(task.responses, schema, plan.coding, [pl.col(name) for name in names])
+        located[valid_column(number)] = decode.valid(row)
+        located[position_column(number)] = decode.position(row, task.responses.instrument)
+        position: pl.Expr = pl.when(valid_column(number)).then(position_column(number))
+        if plan.keys:
+            located[offset_column(number)] = _offset(plan, task)
+            position += pl.col(offset_column(number))
+        for name in task.outputs:
+            outputs[name].append(pl.lit(task.table(name)).gather(position))
+    gathered = [(parts[0] if len(parts) == 1 else pl.coalesce(parts)).alias(name) for name, parts in outputs.items()]
+    for stage in (read, located):
+        frame = frame.with_columns(expression.alias(name) for name, expression in stage.items())
+    return frame.with_columns(gathered)

@@ -1,0 +1,211 @@
+"""Each kind of frame behind one interface."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from hsuv.errors import UsageError
+from hsuv.frames.columns import from_pandas, identifier, of_columns
+
+BATCH_ROWS = 491_520  # four of the row groups that Polars writes to Parquet
+
+
+class Rows(ABC):
+    """A user's frame, which is never changed. It is `native` as they gave it."""
+
+    def __init__(self, native: Any) -> None:
+        self.native = native
+
+    @property
+    def names(self) -> list[str]:
+        return [str(name) for name in self.native.columns]
+
+    def scan(self, columns: Sequence[str] | None = None) -> pl.LazyFrame:
+        """Some or all of the columns. Rows that were not in memory stay out of it."""
+        return self._scan(self.names if columns is None else list(dict.fromkeys(columns)))
+
+    @abstractmethod
+    def _scan(self, columns: list[str]) -> pl.LazyFrame: ...
+
+    def collect(self, columns: Sequence[str] | None = None) -> pl.DataFrame:
+        return self.scan(columns).collect()
+
+    def batches(self, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        yield self.collect(columns)
+
+    def with_columns(self, added: pl.DataFrame) -> Any:
+        """The frame with more columns. A query gives its rows, as a Polars frame."""
+        return self.collect().hstack(added)
+
+    def with_expressions(self, added: Mapping[str, pl.Expr], inputs: Sequence[str]) -> Any:
+        """The frame with more columns, worked out from its `inputs`."""
+        return self.with_columns(self.scan(inputs).select(**added).collect())
+
+    def like(self, result: pl.DataFrame) -> Any:
+        """A new frame of this kind, where that is a frame in memory."""
+        return result
+
+    def ordered_categories(self, column: str) -> list[str]:
+        """A column's categories, if its type puts them in an order."""
+        dtype = self.scan([column]).collect_schema()[column]
+        return dtype.categories.to_list() if isinstance(dtype, pl.Enum) else []
+
+
+class Polars(Rows):
+    def _scan(self, columns: list[str]) -> pl.LazyFrame:
+        rows: pl.LazyFrame = self.native.lazy().select(pl.selectors.by_name(columns))
+        return rows
+
+    def collect(self, columns: Sequence[str] | None = None) -> pl.DataFrame:
+        frame: pl.DataFrame = self.native
+        return frame if columns is None else of_columns(map(frame.get_column, columns))
+
+
+class Query(Rows):
+    """Rows that are worked out when they are asked for."""
+
+    def batches(self, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        yield from self.scan(columns).collect_batches(chunk_size=BATCH_ROWS)
+
+    def with_expressions(self, added: Mapping[str, pl.Expr], inputs: Sequence[str]) -> Any:
+        return self.scan().with_columns(**added).collect()
+
+
+class Lazy(Query):
+    @property
+    def names(self) -> list[str]:
+        return list(self.native.collect_schema().names())
+
+    def _scan(self, columns: list[str]) -> pl.LazyFrame:
+        rows: pl.LazyFrame = self.native.select(pl.selectors.by_name(columns))
+        return rows
+
+    def with_expressions(self, added: Mapping[str, pl.Expr], inputs: Sequence[str]) -> Any:
+        return self.native.with_columns(**added)
+
+
+class Relation(Query):
+    def _scan(self, columns: list[str]) -> pl.LazyFrame:
+        from polars.io.plugins import register_io_source
+
+        relation = self.native.project(", ".join(map(identifier, columns)))
+
+        def source(
+            wanted: list[str] | None, predicate: pl.Expr | None, limit: int | None, _: int | None
+        ) -> Iterator[pl.DataFrame]:
+            rows = relation.project(", ".join(map(identifier, wanted))) if wanted else relation
+            for batch in (rows if limit is None else rows.limit(limit)).to_arrow_reader(BATCH_ROWS):
+                frame = pl.DataFrame(batch)
+                yield frame if predicate is None else frame.filter(predicate)
+
+        return register_io_source(source, schema=pl.DataFrame(relation.limit(0).to_arrow_table()).schema)
+
+    def ordered_categories(self, column: str) -> list[str]:
+        dtype = self.native.types[self.names.index(column)]
+        return list(dict(dtype.children)["values"]) if dtype.id == "enum" else []
+
+
+class Spark(Query):
+    def _scan(self, columns: list[str]) -> pl.LazyFrame:
+        raise UsageError("This function does not take a Spark frame. Write it to Parquet, and scan that.")
+
+
+class Pandas(Rows):
+    """Not through Narwhals, which refuses a repeated name, and a column of both numbers and text."""
+
+    def _scan(self, columns: list[str]) -> pl.LazyFrame:
+        names = self.names
+        return of_columns(from_pandas(self.native.iloc[:, names.index(name)], name) for name in columns).lazy()
+
+    def with_columns(self, added: pl.DataFrame) -> Any:
+        frame = self.native.copy(deep=False)
+        for column in added:
+            frame[column.name] = column.to_numpy(writable=True)
+        return frame
+
+    def like(self, result: pl.DataFrame) -> Any:
+        return result.to_pandas()
+
+    def ordered_categories(self, column: str) -> list[str]:
+        dtype = self.native.dtypes.iloc[self.names.index(column)]
+        return list(map(str, dtype.categories)) if getattr(dtype, "ordered", False) else []
+
+
+class Arrow(Rows):
+    """A table or a record batch. Narwhals takes no batch, and refuses a repeated name."""
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.native.schema.names)
+
+    def _scan(self, columns: list[str]) -> pl.LazyFrame:
+        names = self.names
+        return pl.DataFrame({name: pl.Series(self.native.column(names.index(name))) for name in columns}).lazy()
+
+    def with_columns(self, added: pl.DataFrame) -> Any:
+        table = self.native
+        for column in added:
+            table = table.append_column(column.name, column.rechunk().to_arrow())
+        return table
+
+    def like(self, result: pl.DataFrame) -> Any:
+        return result.to_arrow()
+
+    def ordered_categories(self, column: str) -> list[str]:
+        cells = self.native.column(self.names.index(column))
+        chunks = getattr(cells, "chunks", [cells]) if getattr(cells.type, "ordered", False) else []
+        return list(dict.fromkeys(str(each) for chunk in chunks for each in chunk.dictionary.to_pylist()))
+
+
+class Stream(Arrow):
+    """Anything else with Arrow's stream interface, such as a reader. It is read into a table."""
+
+    def __init__(self, native: Any) -> None:
+        import pyarrow as pa
+
+        super().__init__(pa.RecordBatchReader.from_stream(native).read_all())
+
+    @staticmethod
+    def takes(data: object) -> bool:
+        is_column = hasattr(data, "dtype") or hasattr(data, "type")
+        return hasattr(data, "__arrow_c_stream__") and not is_column
+
+
+class Narwhals(Rows):
+    """Any other frame in memory that Narwhals knows, such as Modin's or cuDF's."""
+
+    def __init__(self, native: Any) -> None:
+        import narwhals
+
+        super().__init__(native)
+        self._frame = narwhals.from_native(native, eager_only=True)
+
+    @staticmethod
+    def takes(data: object) -> bool:
+        if not hasattr(data, "columns"):
+            return False
+        import narwhals
+
+        return isinstance(narwhals.from_native(data, pass_through=True), narwhals.DataFrame)
+
+    def _scan(self, columns: list[str]) -> pl.LazyFrame:
+        rows: pl.LazyFrame = self._frame[columns].to_polars().lazy()
+        return rows
+
+    def _as_given(self, frame: Any) -> Any:
+        return frame if self._frame is self.native else frame.to_native()
+
+    def _converted(self, result: pl.DataFrame) -> Any:
+        import narwhals
+
+        return narwhals.from_arrow(result, backend=self._frame.implementation)
+
+    def with_columns(self, added: pl.DataFrame) -> Any:
+        return self._as_given(self._frame.with_columns(self._converted(added).iter_columns()))
+
+    def like(self, result: pl.DataFrame) -> Any:
+        return self._as_given(self._converted(result))
