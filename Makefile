@@ -10,7 +10,7 @@ DEBIAN := r-base-core r-base-dev $(addprefix r-cran-,$(R_PACKAGES)) pandoc libff
 R_BUILD = $(shell command -v pandoc >/dev/null && Rscript -e 'library(rmarkdown)' 2>/dev/null || echo --no-build-vignettes)
 AS_ROOT := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 
-.PHONY: demo test lint bench evidence r-docs r-package system
+.PHONY: demo test quick lint bench evidence r-docs r-package system
 
 demo: $(VENV)/.installed
 	$(BIN)/hsuv demo
@@ -18,7 +18,11 @@ demo: $(VENV)/.installed
 test: $(VENV)/.dev
 	$(BIN)/pytest -q $(ARGS)
 
-lint: $(VENV)/.dev
+# The tests that need no R, Java, database server or browser, on every core.
+quick: $(VENV)/.tools
+	POLARS_MAX_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -m "not outside" -n auto $(ARGS)
+
+lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -53,7 +57,10 @@ $(VENV)/.installed: pyproject.toml
 	$(BIN)/pip install --quiet --editable ".[all]"
 	touch $@
 
-$(VENV)/.dev: $(VENV)/.installed | system
+$(VENV)/.tools: $(VENV)/.installed
 	$(BIN)/pip install --quiet --editable ".[dev]"
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.tools | system
 	if command -v R >/dev/null; then $(BIN)/pip install --quiet "$$($(BIN)/python -m hsuv.r)"; fi
 	touch $@

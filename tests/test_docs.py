@@ -54,7 +54,12 @@ def shell(*command, script):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if {kind for kind, _ in blocks(page)} - {"text"}], ids=lambda page: page.name
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.outside] * ("r" in kinds or page.name == "databases.md"))
+        for page in PAGES
+        if (kinds := {kind for kind, _ in blocks(page)} - {"text"})
+    ],
 )
 def test_the_examples_run(page, folder, request, monkeypatch):
     names, registry = {}, pl.DataFrame(states(23245, 11111))

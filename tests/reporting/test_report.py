@@ -72,6 +72,7 @@ def test_long_data_give_a_report_by_procedure(cli):
     assert [row[1] for row in rows("report.html") if row[:1] == ["In the data"]] == ["899", "1,878", "1,996", "227"]
 
 
+@pytest.mark.outside
 def test_in_a_browser_markup_stays_text_and_the_page_prints(tmp_path):
     browser = shutil.which("chromium") or pytest.skip("Chromium is not installed: `make test` installs it")
     data = synthetic.registry(1500).with_columns(
