@@ -32,4 +32,4 @@ WITH hsuv_given AS (
             COLUMNS(coalesce(columns, [utility]))::VARCHAR AS 'u \0'
         FROM query_table(source)
     ) UNPIVOT INCLUDE NULLS (h_utility FOR h_column IN (COLUMNS('^u ')))
-), {% include "shared/visits.sql" %}, {% with id = 'h_id AS "id"' %}{% include "shared/qalys.sql" %}{% endwith %};
+), {% include "shared/visits.sql" %}, {% with id = 'h_id AS "id"', rule = "missing_visit::VARCHAR" %}{% include "shared/qalys.sql" %}{% endwith %};

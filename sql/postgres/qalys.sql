@@ -52,7 +52,7 @@ BEGIN
     RETURN QUERY EXECUTE 'WITH hsuv_written AS (' || written || $query$), hsuv_given AS (
     SELECT $1 AS o_time, $2 AS o_death, $3 AS o_start, $4 AS o_unit, $5 AS o_horizon, $6 AS o_before_death, $7 AS o_discount,
         $8 AS o_rule, $9 AS o_max_gap, $10 AS o_window, $11 AS o_format, $12 AS o_visits, $13 AS o_events, $14 AS o_missing
-), {% include "shared/visits.sql" %}, {% with id = "h_id::text" %}{% include "shared/qalys.sql" %}{% endwith %}
+), {% include "shared/visits.sql" %}, {% with id = "h_id::text", rule = "$8" %}{% include "shared/qalys.sql" %}{% endwith %}
     $query$ USING "time", death, start, unit, horizon, before_death, discount, missing_visit, max_gap, "window", date_format, visits,
         (SELECT array_agg(regexp_replace(e, '[.]0+$', '') ORDER BY n) FROM unnest(coalesce(columns, events)) WITH ORDINALITY AS u(e, n)),
         (SELECT array_agg(regexp_replace(lower(code), '[.]0+$', '')) FROM unnest(missing) AS code);

@@ -1,4 +1,5 @@
-{#- From hsuv_visits to hsuv_totals, a row per person, by the steps of hsuv.qalys. -#}
+{#- From hsuv_visits to hsuv_totals, a row per person, by the steps of hsuv.qalys.
+    `rule` is the option itself, not its column, so that the planner drops the windows that it does not need. -#}
 hsuv_people AS MATERIALIZED (
     -- A placeholder is no time of death. `zero` is the time from which the planned ones count.
     SELECT *, coalesce(h_origin + o_horizon, h_zero + h_final) AS h_end FROM (
@@ -73,7 +74,7 @@ hsuv_people AS MATERIALIZED (
         )) AS h_usual
     FROM hsuv_rows, hsuv_options
 ), hsuv_filled AS (
-    SELECT *, coalesce(h_u, CASE o_rule
+    SELECT *, coalesce(h_u, CASE {{ rule }}
         WHEN 'carry_forward' THEN h_back[2]
         WHEN 'interpolate' THEN h_back[2] + (coalesce(h_on[2], h_back[2] * h_kept) - h_back[2])
             * (h_t - h_back[1]) / nullif(coalesce(h_on[1], h_death) - h_back[1], 0)

@@ -3,7 +3,8 @@
 
 -- A cell's text, or NULL for a blank or for one of the declared codes.
 {% call function("hsuv_unless_missing", ["cell text", "codes text[]"], "text") %}
-CASE WHEN lower(hsuv_trim(cell)) NOT IN ({{ blanks }}) AND (
+CASE WHEN codes IS NULL AND ascii(cell) BETWEEN ascii('0') AND ascii('9') AND cell NOT LIKE '% ' THEN cell
+WHEN array_position(ARRAY[{{ blanks }}], lower(hsuv_trim(cell))) IS NULL AND (
     codes IS NULL OR array_position(codes, regexp_replace(lower(hsuv_trim(cell)), '([.]0+| 00:00:00)$', '')) IS NULL
 ) THEN hsuv_trim(cell) END
 {% endcall %}
