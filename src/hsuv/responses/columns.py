@@ -76,6 +76,12 @@ def declared(columns: Columns, instrument: Instrument, argument: str = "columns"
         )
     if len(set(names)) < len(names):
         raise UsageError(f"{option(argument)} names a column twice: {listed(names)}.")
+    by_name = complete_sets(names, instrument) if not isinstance(columns, Mapping) else []
+    if len(by_name) == 1 and by_name[0].columns != names:
+        warn(
+            f"{option(argument)} is in the order {', '.join(dimensions)}, so {Responses(instrument, names)}, though the "
+            f"names say otherwise. If they are right, pass {option(argument, list(by_name[0].columns))}."
+        )
     return Responses(instrument, names)
 
 
