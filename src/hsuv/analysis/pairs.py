@@ -89,7 +89,7 @@ def _one_row_a_visit(study: Study, rows: pl.LazyFrame) -> tuple[pl.LazyFrame, li
     if len(faults := twice.filter(pl.col("answers") > 1)):
         raise DataError(
             f"{counted(len(faults), 'visit')} appear more than once, the first for "
-            f"{', '.join(study.ids)}={quoted(faults['id'][0])}. Keep one row per person and time. If the rows are "
+            f"{', '.join(study.ids)}={quoted(str(faults['id'][0]).removesuffix('.0'))}. Keep one row per person and time. If the rows are "
             f"imputations, add their number to {option('by')}; if episodes, add their column to {option('id')}."
         )
     if len(twice):

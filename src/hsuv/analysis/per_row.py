@@ -9,6 +9,7 @@ import polars as pl
 
 from hsuv.analysis import change, describe, pairs, two_visits
 from hsuv.analysis.rows import Study, instrument_of, located
+from hsuv.errors import ColumnError
 from hsuv.instruments import Instrument
 from hsuv.responses import columns as response_columns
 from hsuv.responses.coding import Labels, Missing
@@ -102,6 +103,8 @@ def pareto_class(
     """
     system = instrument_of(instrument)
     study = Study(data, before=before, after=after, missing=missing, first_level=first_level, labels=labels)
+    if before is None and after is None and len(response_columns.find(study.names, system)) < 2:
+        raise ColumnError("This needs wide data, with both visits' responses in each row. Reshape long data first.")
     found = two_visits.of_columns(study, system)
 
     def made(places: list[pl.Expr]) -> dict[str, pl.Expr]:

@@ -17,6 +17,7 @@ from hsuv.errors import (
     DataError,
     UsageError,
     default_column,
+    described,
     listed,
     option,
     quoted,
@@ -85,6 +86,9 @@ class Study:
         return cls(data, **options)
 
     def __post_init__(self) -> None:
+        for name, given in (("weights", self.weights), ("time", self.time)):
+            if not isinstance(given, str | None):
+                raise UsageError(f"{option(name)} takes the name of a column, not {described(given)}.")
         self.data = frames.of(self.data)
         self.names = self.data.names
         require_columns([*self.shared, *self.ids], self.names)

@@ -157,10 +157,15 @@ def rows(options: Namespace, coding: dict[str, Any]) -> Iterator[Any]:
     named = [name for flag in ("by", "provider", "sex") for name in split(getattr(options, flag, None))]
     with opened(options.file, options) as source, as_lazy(source, Coding.of(**coding), labelled=named) as lazy:
         time = getattr(options, "time", None) or ""
-        if hasattr(options, "before") and time in source.labels:
-            visits = source.labels[time].as_visits(frames.collect(lazy, [time])[time], options.before)
+        if time in source.labels and (hasattr(options, "before") or source.labels[time].numbers_events()):
+            named = [*filter(None, [getattr(options, "before", None)]), *(pairs("--visits", _named(options)) or ())]
+            visits = source.labels[time].as_visits(frames.collect(lazy, [time])[time], named[0] if named else None)
             lazy = lazy.with_columns(visits)
         yield lazy
+
+
+def _named(options: Namespace) -> list[str]:
+    return [each for each in getattr(options, "visits", None) or () if "=" in each]
 
 
 def emit(frame: Any, output: str | None) -> None:

@@ -43,6 +43,13 @@ class ColumnLabels:
             return bool(best[0] > 1) or (len(texts) >= 3 and texts == sorted(texts) and texts[0][:2] != "no")
         return len(texts) >= 3 and texts == sorted(texts) and codes == list(range(1, len(codes) + 1))
 
+    def numbers_events(self) -> bool:
+        """Whether codes such as 1, 2, 3 only number visits whose labels give other times, as "6 months" does."""
+        codes = sorted(code for code in self.values if not isinstance(code, str))
+        stated = [(code, re.search("[0-9]+", self.values[code])) for code in codes]
+        is_run = codes[:1] in ([0], [1]) and codes == list(range(int(codes[0]), int(codes[0]) + len(codes)))
+        return is_run and any(number and int(number[0]) != code for code, number in stated)
+
     def as_visits(self, cells: pl.Series, before: object = None) -> pl.Series:
         """A column of visits as its labels, in the order of their codes; or as it is, if the user names a code.
 

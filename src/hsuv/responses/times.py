@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -86,14 +87,14 @@ def numbers_visits(name: str) -> bool:
 
 
 def as_text(name: str, dtype: pl.DataType) -> pl.Expr:
-    """A column of visits as their names. A duration is named by its days."""
+    """A column of visits as their names. A duration is named by its days, and a moment by its own zone's clock."""
     cells = decode.column(name)
     if dtype == pl.Duration:
-        return (cells.dt.total_milliseconds() / _MS_A_DAY).cast(pl.String).str.strip_suffix(".0")
+        return (cells.dt.total_milliseconds() / _MS_A_DAY).cast(pl.String).str.strip_suffix(".0") + " days"
     decode.require_readable(name, dtype)
-    text = cells.cast(pl.String)
     if dtype == pl.Datetime:
-        return text.str.replace(r"(?: 00:00:00)?[.]0+$", "")
+        return cells.dt.replace_time_zone(None).cast(pl.String).str.replace(r"(?: 00:00:00)?[.]0+$", "")
+    text = cells.cast(pl.String)
     return text.str.strip_suffix(".0") if dtype.is_float() else text
 
 
@@ -101,10 +102,10 @@ def is_same(text: str, given: object) -> bool:
     """Whether a visit's name in the data is the one that the user gave: 0.5 is also "0.50" and "0,5"."""
 
     def plain(name: object) -> float | str:
-        written = str(name).strip()
+        written = f"{name / datetime.timedelta(1):g} days" if isinstance(name, datetime.timedelta) else str(name).strip()
         if re.fullmatch(r"-?[0-9]+(?:[.,][0-9]+)?", written):
             return float(written.replace(",", "."))
-        return re.sub(r"(?<=:[0-9]{2})[.]0+$", "", written).removesuffix(" 00:00:00")
+        return re.sub(r"(?<=:[0-9]{2})(?:[.]0+)?(?:[+-][0-9]{2}:[0-9]{2})?$", "", written).removesuffix(" 00:00:00")
 
     return given is not None and plain(text) == plain(given)
 
@@ -121,6 +122,8 @@ class Column:
     values: pl.Series
     readings: pl.DataFrame | None = None
     form: str = "dates"
+    # For moments in a time zone: the days by that zone's own clock.
+    local: pl.Series | None = None
 
 
 @dataclass(frozen=True)
@@ -148,7 +151,9 @@ def column(cells: pl.Series, date_format: str | None, coding: Coding, unit: str 
     """What kind of times a column holds. Every cell must be readable or blank."""
     name, dtype, cells = cells.name, cells.dtype, cells.alias("cells")
     if dtype in (pl.Date, pl.Datetime):
-        return _unless_empty(Column(name, "dates", pl.select(dates.days(pl.lit(cells))).to_series()))
+        has_zone = isinstance(dtype, pl.Datetime) and dtype.time_zone is not None
+        local = pl.select(dates.days(pl.lit(cells).dt.replace_time_zone(None))).to_series() if has_zone else None
+        return _unless_empty(Column(name, "dates", pl.select(dates.days(pl.lit(cells))).to_series(), local=local))
     if dtype == pl.Duration:
         return _unless_empty(Column(name, "durations", cells.dt.total_milliseconds() / _MS_A_DAY))
     decode.require_readable(name, dtype)
@@ -277,7 +282,10 @@ def on_one_clock(
         )
     if first.kind == "dates":
         form = max((each.form for each in filled), key=len)
-        years = {key: each.values.cast(pl.Float64) / DAYS["years"] for key, each in columns.items()}
+        # A date with no zone is a day of the zone that the other columns are in.
+        is_mixed = any(each.local is None for each in filled)
+        days = {key: each.local if is_mixed and each.local is not None else each.values for key, each in columns.items()}
+        years = {key: each.cast(pl.Float64) / DAYS["years"] for key, each in days.items()}
         return years, Clock(first.name, unit or "years", form=form)
     if date_format is not None and first.kind != "empty":
         raise UsageError(f"{option('date_format')} is for dates, and {quoted(first.name)} holds none. Leave it out.")

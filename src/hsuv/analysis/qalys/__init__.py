@@ -39,7 +39,7 @@ def qalys(
     id: the column, or columns, that identify a person.
     time: numbers, dates, or the names of events.
     unit: of numbers: years, months, weeks or days. By default the column's name tells it.
-    start: a time or a column at which the clock starts. By default it is the person's first visit.
+    start: a time, a date or a column at which the clock starts. By default it is the person's first visit.
     horizon: stop this many years after the start. By default, at the last visit or at death.
     death: a column with the time of death. Utility is 0 from then on. From the last visit it falls
         to 0 in a straight line, or with `before_death="hold"` stays level.

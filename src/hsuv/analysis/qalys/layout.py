@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -45,6 +47,8 @@ class Request:
     visits: Planned
     unit: str | None
     date_format: str | None
+    # A start that is the same for all, in years, and whether it is a date.
+    one_start: tuple[float, bool] | None = None
 
     def __post_init__(self) -> None:
         if self.unit is not None:
@@ -63,11 +67,24 @@ class Request:
 
 
 def read(study: Study, request: Request) -> Visits:
+    if isinstance(request.start, datetime.date) or (isinstance(request.start, str) and request.start not in study.names):
+        request = _with_one_start(request)
     if not isinstance(request.visits, Mapping):
         return _of_timed_rows(study, request)
     if request.time == "years" and any(name in study.names for name in request.visits):
         return _of_columns(study, request, request.visits)
     return _of_events(study, request, request.visits)
+
+
+def _with_one_start(request: Request) -> Request:
+    """A `start` that names no column may be a date, or a time such as "6 weeks"."""
+    text = str(request.start)
+    days = dates.readings(pl.Series([text])).row(0)
+    if None not in days and len(set(days)) == 1:
+        return replace(request, start=None, one_start=(days[0] / times.DAYS["years"], True))
+    if re.fullmatch(r"-?[0-9.]+ ?[a-z]+", text):
+        return replace(request, start=None, one_start=(times.duration("start", text), False))
+    return request
 
 
 def _of_timed_rows(study: Study, request: Request) -> Visits:
@@ -268,9 +285,14 @@ def _finished(found: Visits, request: Request) -> Visits:
     """With a `start` that is one time for all."""
     is_needed = found.planned or request.unit in (None, "years") or found.clock.form == times.WEEKS_OF_YEARS
     unused("on dates", unit=found.clock.is_dates and not is_needed)
-    if request.start is None or isinstance(request.start, str):
+    if request.one_start:
+        start, is_date = request.one_start
+    elif request.start is None or isinstance(request.start, str):
         return found
-    if found.clock.is_dates:
-        raise UsageError(f"With dates, {option('start')} names a column of them.")
-    start = times.duration("start", request.start, found.clock.unit)
+    else:
+        start, is_date = times.duration("start", request.start, found.clock.unit), False
+    if is_date != found.clock.is_dates:
+        raise UsageError(f"{option('start')} must be a date if the times are dates, and else a number; or a column.")
+    if not (found.rows["t"] > start).any():
+        warn(f"No visit comes after {option('start')}. If it is in another unit, say so, as in {option('start', '6 weeks')}.")
     return replace(found, rows=found.rows.with_columns(start=pl.lit(start, pl.Float64)))

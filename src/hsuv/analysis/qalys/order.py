@@ -29,7 +29,7 @@ def by_person_and_time(found: Visits) -> Visits:
         rows = rows.with_columns(untimed=no_time.any().over(PERSON)).filter(~no_time & ~(_TWICE & U.is_null()))
     if repeated and len(twice := rows.filter(_TWICE)):
         found.refuse(twice, f"two rows at one time. Keep one utility per person and time. {_advice_on_repeats(found)}")
-    found = found.holding(rows)
+    found = found.holding(_within_their_days(rows) if found.clock.is_dates else rows)
     _require_belief(found)
     return found
 
@@ -67,6 +67,19 @@ def _spread(found: Visits, rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(
         each.first(ignore_nulls=True).over(PERSON) for each in (*map(pl.col, (*groups, *own)), *cells)
     )
+
+
+def _within_their_days(rows: pl.DataFrame) -> pl.DataFrame:
+    """A death or a start that has no time of day comes after, or at, a visit on that very day."""
+
+    def days(years: pl.Expr) -> pl.Expr:
+        return (years * times.DAYS["years"]).round(6)
+
+    moved = []
+    for key in {"death", "start"} & set(rows.columns):
+        visits = pl.when(days(T).floor() == days(pl.col(key))).then(T)
+        moved.append(pl.coalesce((visits.max() if key == "death" else visits.min()).over(PERSON), key).alias(key))
+    return rows.with_columns(moved)
 
 
 def _advice_on_repeats(found: Visits) -> str:

@@ -101,7 +101,7 @@ class Visits:
     def who(self, rows: pl.DataFrame) -> str:
         """The first person in these rows, and how many others there are."""
         others = rows["person"].n_unique() - 1
-        first = f"{self.sources['id']}={quoted(rows['id'][0])}"
+        first = f"{self.sources['id']}={quoted(str(rows['id'][0]).removesuffix('.0'))}"
         return f"{first} (and {counted(others, 'person')} more)" if others else first
 
     def refuse(self, rows: pl.DataFrame, fault: str) -> NoReturn:
