@@ -60,6 +60,7 @@ hsuv_density_index <- function(data, instrument, ...) forward("density_index")
 #'
 #' @inheritParams hsuv_describe_levels
 #' @inheritParams hsuv_score
+#' @param data A data frame, a matrix with named columns, one state or a vector of profiles.
 #' @param before,after Each visit's columns or their prefix, if their names do not show the order.
 #' @return `data` with more columns.
 #' @examplesIf hsuv_is_ready()

@@ -66,7 +66,7 @@ as_data <- function(data) {
 is_one_state <- function(x) is.atomic(x) && length(names(x)) >= 5 && !anyDuplicated(names(x)) && !is_profiles(x)
 
 is_profiles <- function(x) {
-  is.atomic(x) && length(x) && is.null(dim(x)) && (any(grepl("([0-9].*){5}", x)) || (is.null(names(x)) && all(is.na(x)))) &&
+  is.atomic(x) && !is.null(x) && is.null(dim(x)) && (any(grepl("([0-9].*){5}", x)) || (is.null(names(x)) && all(is.na(x)))) &&
     !any(grepl("[[:alpha:]].*[.][[:alpha:]]", x))
 }
 
@@ -75,12 +75,12 @@ chosen_columns <- function(argument, quosure, data, call) {
   columns <- colnames(data)
   used <- all.names(rlang::quo_squash(quosure))
   if (!any(used %in% selection_helpers)) {
-    value <- tryCatch(rlang::eval_tidy(quosure), error = identity)
+    is_bare <- any(used %in% columns) && all(used %in% c(columns, "c", ":", "-", "!", "&", "|", "("))
+    value <- tryCatch(if (is_bare) suppressWarnings(rlang::eval_tidy(quosure)) else rlang::eval_tidy(quosure), error = identity)
     failed <- inherits(value, "error") || is.function(value)
-    is_selection <- any(used %in% columns) && (failed || all(used %in% c(columns, "c", ":", "-", "!", "&", "|", "(")))
     is_names <- is.character(value) && all(value %in% columns)
-    is_places <- is.numeric(value) && argument %in% c("columns", "by", "covariates", "keys")
-    if (is_names || !(is_selection || is_places || failed)) {
+    is_places <- is.numeric(value) && argument %in% c("columns", "by", "covariates", "keys") && all(abs(value) %in% seq_along(columns))
+    if (is_names || !(is_bare || is_places || failed)) {
       return(value)
     }
   }
@@ -89,7 +89,7 @@ chosen_columns <- function(argument, quosure, data, call) {
   })
   if (!length(places)) abort(paste0("`", argument, "` selects no columns."), "hsuv_column_error", call)
   chosen <- columns[places]
-  if (!identical(names(places), chosen)) {
+  if (argument %in% c("columns", "before", "after") && !identical(names(places), chosen)) {
     return(structure(chosen, names = names(places)))
   }
   if (length(chosen) > 1 && argument %in% c("columns", "before", "after")) structure(chosen, class = "hsuv_selection") else chosen
@@ -139,6 +139,16 @@ worded <- function(x, ordered = FALSE) {
   structure(match(texts, unique(texts))[match(cells, codes)], levels = unique(texts), class = c(if (ordered) "ordered", "factor"))
 }
 
+# Whether codes such as 1, 2, 3 only number visits whose labels give other times, as "6 months" does.
+numbers_events <- function(x) {
+  codes <- sort(attr(x, "labels", exact = TRUE))
+  if (is.null(value_labels(x)) || !is.numeric(codes) || !codes[1] %in% 0:1 || any(diff(codes) != 1)) {
+    return(FALSE)
+  }
+  stated <- suppressWarnings(as.numeric(sub("^[^0-9]*([0-9]+).*", "\\1", names(codes))))
+  any(stated != codes, na.rm = TRUE)
+}
+
 # Where the labels carry the meaning, as they do for sex, a labelled column gives them in place of its codes.
 with_labels_read <- function(name, arguments) {
   data <- arguments[["data"]]
@@ -159,7 +169,11 @@ with_labels_read <- function(name, arguments) {
   if (name %in% c("score", "check")) word(arguments[["by"]], names(arguments[["value_set"]]))
   if (name == "report") word(c(arguments[["by"]], arguments[["provider"]]))
   if (name == "qaly_difference" && !is.null(arguments[["reference"]])) word(role("arm"), arguments$reference)
-  if (name == "qalys" && !is.null(names(arguments[["visits"]]))) word(arguments[["time"]], names(arguments$visits))
+  if (name == "qalys") {
+    events <- names(arguments[["visits"]])
+    time <- arguments[["time"]]
+    if (length(events) || (is.character(time) && numbers_events(data[[time[1]]]))) word(time, events)
+  }
   if (name != "qalys" && is.null(arguments[["qaly_options"]])) word(arguments[["time"]], arguments[["before"]], ordered = TRUE)
   # Columns are added to the user's own frame, not to this copy.
   arguments$data <- if (name %in% row_by_row && !identical(data, arguments$data)) structure(data, hsuv_original = arguments$data) else data

@@ -27,7 +27,7 @@ hsuv_write <- function(data, path) invisible(forward("write"))
 #' Score in a database
 #'
 #' `hsuv_sql()` gives a script that installs hsuv's tables and functions in DuckDB or PostgreSQL.
-#' `hsuv_register()` runs it on a DuckDB connection, as temporary objects that leave the file unchanged.
+#' `hsuv_register()` runs it on a connection to either.
 #' `hsuv_export()` writes a DuckDB database, or a folder of tables.
 #'
 #' @param value_sets The sets to install. By default, all that ship. `hsuv_register()` adds them to those.

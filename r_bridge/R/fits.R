@@ -1,7 +1,8 @@
 #' Methods for fits
 #'
 #' Every fit answers `print()`, `summary()`, `plot()`, `coef()`, `vcov()`, `confint()`, `logLik()`, `AIC()`,
-#' `nobs()` and `predict()`.
+#' `nobs()` and `predict()`. `fitted()`, `residuals()` and `plot()` are of the valued states' means, which a fit
+#' from a paper's tables does not have.
 #'
 #' `coef()` gives the fit's `coefficients`: for a likelihood or Bayesian hybrid fit, the decrements as positive
 #' disutilities and then the other terms. `confint()` takes the quantiles of the draws where the fit keeps
@@ -25,7 +26,7 @@
 #' confint(fit, c("mo5", "ad5"))
 #' predict(fit, c(11112, 55555))
 #' @name hsuv_fit
-#' @importFrom stats coef confint logLik nobs predict vcov
+#' @importFrom stats coef confint fitted logLik nobs predict residuals vcov
 NULL
 
 #' @rdname hsuv_fit
@@ -65,7 +66,13 @@ confint.hsuv_fit <- function(object, parm, level = 0.95, ...) {
     table$estimate + sqrt(diag(vcov(object))) %o% stats::qnorm(tails)
   }
   dimnames(limits) <- list(table$term, paste(format(100 * tails, trim = TRUE, digits = 3), "%"))
-  if (missing(parm)) limits else limits[parm, , drop = FALSE]
+  if (missing(parm)) {
+    return(limits)
+  }
+  if (is.character(parm) && !all(parm %in% table$term)) {
+    abort(paste0("There is no term ", setdiff(parm, table$term)[1], ". The terms are those of coef()."), call = sys.call())
+  }
+  limits[parm, , drop = FALSE]
 }
 
 #' @rdname hsuv_fit
@@ -76,7 +83,7 @@ logLik.hsuv_fit <- function(object, ...) {
   } else if (inherits(object, "hsuv_bayesian_fit")) {
     parts <- c(object$effective_parameters - object$dic / 2, object$effective_parameters)
   } else {
-    warn("This fit has no likelihood to report. Compare such fits by their `$rmse`.", sys.call())
+    warn("This fit has no likelihood to report.", sys.call())
     parts <- c(NA_real_, NA_real_)
   }
   structure(parts[1], df = parts[2], nobs = nobs(object), class = "logLik")
@@ -85,14 +92,23 @@ logLik.hsuv_fit <- function(object, ...) {
 #' @rdname hsuv_fit
 #' @export
 nobs.hsuv_fit <- function(object, ...) {
-  if (inherits(object, "hsuv_likelihood_fit")) object$observations else sum(object$observed$n)
+  if ("observations" %in% names(object)) object$observations else sum(object$observed$n)
 }
+
+#' @rdname hsuv_fit
+#' @export
+fitted.hsuv_fit <- function(object, ...) structure(object$observed$predicted, names = object$observed$state)
+
+#' @rdname hsuv_fit
+#' @export
+residuals.hsuv_fit <- function(object, ...) object$observed$observed - fitted(object)
 
 #' @rdname hsuv_fit
 #' @export
 predict.hsuv_fit <- function(object, newdata = NULL, utility = "mean", ...) {
   is_nonparametric <- inherits(object, "hsuv_nonparametric_fit")
   if (!is_nonparametric && !missing(utility)) abort("`utility` is for a non-parametric fit.", call = sys.call())
+  if ("data" %in% names(list(...))) abort("Give the responses as `newdata`.", call = sys.call())
   set <- if (is_nonparametric) object$value_set("fitted", utility) else object$value_set("fitted")
   if (!is.null(newdata)) {
     return(hsuv_utility(set, newdata, ...))

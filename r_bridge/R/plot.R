@@ -4,27 +4,28 @@
 #' chunk too. For vector graphics, save it with [hsuv_chart()].
 #'
 #' @param x The result of an analysis, a value set or a fit.
+#' @param main A title.
 #' @param ... With any further argument, or without the columns of its chart, a result is drawn as any
 #'   other data frame.
 #' @return `x`, invisibly.
 #' @examplesIf hsuv_is_ready()
 #' plot(hsuv_describe_levels(data.frame(profile = c(11111, 21232)), "eq5d-3l"))
 #' @export
-plot.hsuv_result <- function(x, ...) {
+plot.hsuv_result <- function(x, ..., main = NULL) {
   if (...length()) {
     return(NextMethod())
   }
   image <- tryCatch(image_of(for_chart(x), sys.call()), hsuv_usage_error = function(error) {
     if (!startsWith(conditionMessage(error), "There is no chart")) stop(error)
   })
-  if (is.null(image)) NextMethod() else draw(image)
+  if (is.null(image)) NextMethod() else draw(image, main)
   invisible(x)
 }
 
 #' @rdname plot.hsuv_result
 #' @export
-plot.hsuv_value_set <- function(x, ...) {
-  draw(image_of(x, sys.call()))
+plot.hsuv_value_set <- function(x, ..., main = NULL) {
+  draw(image_of(x, sys.call()), main)
   invisible(x)
 }
 
@@ -41,10 +42,11 @@ image_of <- function(subject, call) {
   structure(image$pixels, dim = c(image$height, image$width), class = "nativeRaster", channels = 4L)
 }
 
-draw <- function(image) {
-  before <- graphics::par(mar = c(0, 0, 0, 0))
+draw <- function(image, main) {
+  before <- graphics::par(mar = c(0, 0, if (is.null(main)) 0 else 2, 0))
   on.exit(graphics::par(before))
   graphics::plot.new()
   graphics::plot.window(c(0, ncol(image)), c(0, nrow(image)), xaxs = "i", yaxs = "i", asp = 1)
   graphics::rasterImage(image, 0, 0, ncol(image), nrow(image))
+  if (!is.null(main)) graphics::title(main)
 }

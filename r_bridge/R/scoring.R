@@ -86,8 +86,10 @@ hsuv_hui3 <- function(value_set, vision, hearing, speech, ambulation, dexterity,
 
 has_dimensions <- function(x) is.data.frame(x) || is.matrix(x) || is_one_state(x)
 
+# The columns of a matrix with no names are in the order of the dimensions.
 score_named <- function(value_set, data, options) {
-  call_python("utilities", c(list(data = as_data(data), value_set = value_set, named = TRUE), options), call = sys.call(sys.parent()))
+  named <- !is.matrix(data) || !is.null(colnames(data))
+  call_python("utilities", c(list(data = as_data(data), value_set = value_set, named = named), options), call = sys.call(sys.parent()))
 }
 
 score_vectors <- function(value_set, vectors, options) {

@@ -32,6 +32,7 @@ git_url <- function(source) {
   if (dir.exists(source)) {
     source <- paste0("file://", sub("^([^/])", "/\\1", utils::URLencode(normalizePath(source, "/"))))
   }
+  source <- sub("file:///", "file://localhost/", source, fixed = TRUE) # as older pips need
   sub("^(git[+])?", "git+", sub("^([^/@:]+@[^/:]+):", "ssh://\\1/", source))
 }
 

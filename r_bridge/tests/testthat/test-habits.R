@@ -40,6 +40,8 @@ test_that("a matrix, one state and a vector of profiles are data", {
   expect_identical(hsuv_utility(england, state), 0.247)
   expect_identical(hsuv_eq5d(england, rbind(state, state / state)), c(0.247, 1))
   expect_identical(hsuv_score(state, england)$utility, 0.247)
+  expect_identical(hsuv_utility(england, rbind(c(2, 3, 2, 4, 5))), 0.247)
+  expect_identical(hsuv_level_sum(numeric(), "eq5d-3l"), integer())
   expect_identical(hsuv_score(rbind(a = state, b = state), england)["b", "utility"], 0.247)
   expect_identical(hsuv_utility(england, c(a = 11111, b = 23245, c = 11111, d = 11111, e = NA)), c(1, 0.247, 1, 1, NA))
   expect_identical(hsuv_describe_profiles(c(11111, 11111, 11112), "eq5d-3l")$n, 2:1)
@@ -74,12 +76,18 @@ test_that("labels, zones and units keep their meaning", {
   expect_true(all(hsuv_read(path)$wait == data$wait))
   long <- data.frame(id = 1, time = haven::labelled(1:2, c(post = 1L, pre = 2L)), profile = c(11111, 22222))
   expect_equal(hsuv_mean_change(long, uk, id = id, time = time)$change, 0.484)
+  for (time in list(as.difftime(c(6, 0), units = "weeks"), data$seen[1:2] + c(86400, 0))) {
+    long$time <- time
+    expect_equal(hsuv_mean_change(long, uk, id = id, time = "time", before = time[2], after = time[1])$change, 0.484)
+  }
+  months <- data.frame(id = 1, utility = 1, month = haven::labelled(1:3, c(Baseline = 1L, "6 months" = 2L, "12 months" = 3L)))
+  expect_error(hsuv_qalys(months, time = month), '"6 months" = 0.5', class = "hsuv_data_error")
 })
 
 test_that("no message speaks another language", {
   people <- data.frame(profile = c(11111, 11911), day = Sys.Date(), flag = TRUE)
   calls <- alist(
-    hsuv_score("file.csv", uk), hsuv_score(list(1), uk), hsuv_score(people, 3), hsuv_score(people, uk, first_level = NULL),
+    hsuv_score("file.csv", uk), hsuv_score(list(1), uk), hsuv_score(people, 3), hsuv_score(people, uk, first_level = TRUE + 1),
     hsuv_score(people, uk, missing = TRUE), hsuv_score(people, uk, columns = list(1, 2)), hsuv_read(1),
     hsuv_describe_utility(people, column = "day"), hsuv_describe_vas(people, "flag"), hsuv_score(people),
     hsuv_describe_levels(people), hsuv_describe_utility(people, uk, level = c(1, 2)), hsuv_utility(uk, 11111, bogus = 1),

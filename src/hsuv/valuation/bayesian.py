@@ -34,6 +34,7 @@ class BayesianFit(Fit):
     dic: float
     effective_parameters: float
     converged: bool
+    observations: int = 0  # values and choices
 
     def value_set(self, id: str) -> ValueSet:
         """The posterior means as a value set. Its `save` writes the draws beside the TOML file."""
@@ -183,6 +184,7 @@ def fit_bayesian_hybrid(
         dic=mean_deviance + effective,
         effective_parameters=effective,
         converged=bool((table.head(len(posterior.terms))["rhat"] <= 1.1).all()),
+        observations=len(study.value) + len(study.chooser),
     )
 
 

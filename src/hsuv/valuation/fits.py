@@ -34,6 +34,8 @@ class Fit:
 
     @property
     def rmse(self) -> float:
+        if self.observed.is_empty():
+            return float("nan")
         return float((self.observed["predicted"] - self.observed["observed"]).pow(2).sum() / len(self.observed)) ** 0.5
 
     @property
