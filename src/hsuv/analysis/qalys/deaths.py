@@ -106,12 +106,13 @@ def _ask_about_codes(found: Visits, people: pl.DataFrame) -> None:
             f"taken as the time of death. {option('death')} {_NOT_A_FLAG}."
         )
     last_seen, longest = found.rows.select(last=T.max(), longest=T.max() - T.min()).row(0)
+    span = longest or 1  # years, where there are only baseline visits
     if len(coded := died.filter(written.is_in(codes.USUAL) & (written.abs() > 9) & (died["death"] > last_seen))):
         warn(
             f"Column {quoted(name)} holds {_written(coded)[0]}, after every visit, and this was taken as a time of "
             f"death. If it means no death, pass {_declaring(found, coded)}."
         )
-    elif len(died) > 1 and not times.unit_named(name) and died.select((_LONG_AFTER * longest < DEATH - T).all()).item():
+    elif len(died) > 1 and not times.unit_named(name) and died.select((_LONG_AFTER * span < DEATH - T).all()).item():
         warn(
             f"Every time in {quoted(name)} lies long after all the visits. They were read as {found.clock.unit}, as "
             "the visits were. If they are in another unit, convert them, or put the unit in the column's name."
