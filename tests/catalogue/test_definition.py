@@ -21,13 +21,20 @@ def test_each_shipped_set_meets_its_own_check_values_and_survives_saving(id, tmp
     assert [each.value(state) for state in each.checks] == pytest.approx(list(each.checks.values()), abs=each.tolerance)
     each.save(tmp_path / "copy.toml")
     copy = hsuv.value_set(tmp_path / "copy.toml")
-    assert copy.utilities.equals(each.utilities)
+    assert copy.formula == each.formula
+    assert [copy.value(state) for state in each.checks] == [each.value(state) for state in each.checks]
+    assert not each.instrument.is_listed or copy.utilities.equals(each.utilities)
     assert (copy.citation, copy.notes, copy.provenance) == (each.citation, each.notes, each.provenance)
 
 
 def test_the_catalogue():
-    assert Counter(hsuv.value_sets()["instrument"]) == {"eq5d-3l": 49, "eq5d-5l": 49, "eq5d-y-3l": 13, "hui3": 2}
-    assert len(hsuv.value_sets(crosswalks=True)) == 113 + 98
+    assert Counter(hsuv.value_sets()["instrument"]) == {
+        "eq5d-3l": 49,
+        "eq5d-5l": 49,
+        "eq5d-y-3l": 13,
+        "hui3": 2,
+    } | dict.fromkeys(["icecap-a", "icecap-o", "mhqol", "aqol-4d", "aqol-6d"], 1)
+    assert len(hsuv.value_sets(crosswalks=True)) == 118 + 98
     assert "eq5dsuite gives 0.776" in hsuv.value_sets("germany 5l")["notes"].item()
 
 

@@ -6,23 +6,25 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from hsuv.catalogue.terms import level_term
 from hsuv.catalogue.valueset import ValueSet
+from hsuv.instruments import Instrument
 
 
-def _alone(value_set: ValueSet, index: int, level: int) -> str:
-    """The state with one dimension at `level` and no other problem."""
-    best = value_set.instrument.best
-    return f"{best[:index]}{level}{best[index + 1 :]}"
+def alone(instrument: Instrument, dimension: str, steps: int) -> str:
+    """The state with one dimension so many steps from its best, or -1 for its worst, and no other problem."""
+    index = instrument.dimensions.index(dimension)
+    return f"{instrument.best[:index]}{instrument.from_best(dimension)[steps]}{instrument.best[index + 1 :]}"
+
+
+def mildest_term(instrument: Instrument, dimension: str) -> str:
+    return f"only_{level_term(dimension, instrument.from_best(dimension)[1])}"
 
 
 def dimension_order(value_set: ValueSet) -> list[str]:
     """Dimensions from most to least important, judged by the worst level of each on its own."""
     instrument = value_set.instrument
-    value = {
-        name: value_set.value(_alone(value_set, index, instrument.levels[index]))
-        for index, name in enumerate(instrument.dimensions)
-    }
-    return sorted(value, key=value.__getitem__)
+    return sorted(instrument.dimensions, key=lambda name: value_set.value(alone(instrument, name, -1)))
 
 
 def features(value_sets: Sequence[ValueSet]) -> pl.DataFrame:
@@ -39,8 +41,8 @@ def features(value_sets: Sequence[ValueSet]) -> pl.DataFrame:
                 "below_zero": below,
                 "share_below_zero": below / instrument.size,
                 "dimension_order": " > ".join(dimension_order(value_set)),
-                "best_state": values[0],
-                "worst_state": values[-1],
+                "best_state": value_set.value(instrument.best),
+                "worst_state": value_set.value(instrument.worst),
                 "minimum": values.min(),
                 "q1": values.quantile(0.25, "linear"),
                 "median": values.median(),
@@ -50,8 +52,8 @@ def features(value_sets: Sequence[ValueSet]) -> pl.DataFrame:
                 "sd": values.std(),
             }
             | {
-                f"only_{name}2": value_set.value(_alone(value_set, index, 2))
-                for index, name in enumerate(instrument.dimensions)
+                mildest_term(instrument, name): value_set.value(alone(instrument, name, 1))
+                for name in instrument.dimensions
             }
         )
     return pl.DataFrame(rows, infer_schema_length=None)

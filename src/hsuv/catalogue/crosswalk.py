@@ -10,7 +10,7 @@ from typing import Any
 
 import polars as pl
 
-from hsuv.catalogue.forms import without_noise
+from hsuv.catalogue.parts import without_noise
 from hsuv.catalogue.terms import term
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import UnknownValueSetError, quoted
@@ -56,7 +56,7 @@ def _transitions(kind: str) -> pl.DataFrame:
 def _expected_values(base: ValueSet, kind: str) -> pl.Series:
     transitions = _transitions(kind)
     weighted = base.utilities.gather(transitions["valued"]) * transitions["probability"]
-    return without_noise(weighted.reshape((-1, base.instrument.size)).arr.sum())
+    return pl.select(without_noise(pl.lit(weighted.reshape((-1, base.instrument.size)).arr.sum()))).to_series()
 
 
 def crosswalk_of(base: ValueSet) -> str | None:

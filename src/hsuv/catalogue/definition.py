@@ -14,10 +14,11 @@ from types import MappingProxyType
 from typing import Any
 
 from hsuv.catalogue import forms
+from hsuv.catalogue.terms import check_thresholds
 from hsuv.catalogue.valueset import Provenance, ValueSet
 from hsuv.catalogue.writing import FORMAT_VERSION, UNCERTAINTY_VERSION, beside
 from hsuv.errors import ValueSetError, listed, quoted, spelled, warn
-from hsuv.instruments import Instrument, find_instrument, instruments
+from hsuv.instruments import Instrument, described, find_instrument, instruments
 
 _FIELDS: dict[str, type] = {
     "format_version": int,
@@ -36,6 +37,18 @@ _FIELDS: dict[str, type] = {
     "coefficients": dict,
     "states": dict,
     "checks": dict,
+    "thresholds": dict,
+    "cap": float,
+}
+_INSTRUMENT: dict[str, type] = {
+    "id": str,
+    "name": str,
+    "first_level": int,
+    "best": str,
+    "makes_qalys": bool,
+    "levels": dict,
+    "names": dict,
+    "groups": dict,
 }
 _CITATION: dict[str, type] = dict.fromkeys(("first_author", "doi", "pubmed", "url", "text"), str)
 _PROVENANCE: dict[str, type] = {"taken_from": str, "agrees_with": list, "checked_against_paper": bool}
@@ -70,13 +83,12 @@ def _parse(document: dict[str, Any], path: str | None) -> ValueSet:
     version = document.get("format_version")
     if type(version) is int and version != FORMAT_VERSION:
         raise ValueSetError(f"its format_version is {version}, and this release reads {FORMAT_VERSION}. Upgrade hsuv.")
-    _check_fields(document, _FIELDS)
+    is_own = isinstance(document.get("instrument"), dict)
+    _check_fields(document, _FIELDS | ({"instrument": dict} if is_own else {}))
     for name in ("format_version", "id", "instrument", "form"):
         if not str(document.get(name, "")).strip():
             raise ValueSetError(f'the field "{name}" is missing.')
-    instrument = find_instrument(document["instrument"])
-    if instrument is None:
-        raise ValueSetError(f'"instrument" is {quoted(document["instrument"])}. Choose from {listed(instruments())}.')
+    instrument = _instrument(document["instrument"])
     if document["form"] not in forms.FORMS:
         raise ValueSetError(f'"form" is {quoted(document["form"])}. Choose from {listed(forms.FORMS)}.')
     _check_fields(document.get("citation", {}), _CITATION, "citation.")
@@ -86,7 +98,11 @@ def _parse(document: dict[str, Any], path: str | None) -> ValueSet:
     tolerance = checks.pop("tolerance", ValueSet.tolerance)
     _check_states(states, instrument, "states")
     _check_states(checks, instrument, "checks")
-    forms.check_coefficients(document["form"], coefficients, instrument)
+    thresholds = document.get("thresholds", {})
+    check_thresholds(thresholds, instrument)
+    forms.Formula(document["form"], coefficients, instrument, thresholds).check()
+    if idle := [name for name in thresholds if not any(name in re.split(r"[\s*]+", term) for term in coefficients)]:
+        raise ValueSetError(f"[coefficients] lacks {listed(idle)}, which [thresholds] defines.")
     return ValueSet(
         **{name: document.get(name) for name in ("id", "form", "place", "year", "method", "basis")},  # type: ignore[arg-type]
         instrument=instrument,
@@ -100,7 +116,20 @@ def _parse(document: dict[str, Any], path: str | None) -> ValueSet:
         tolerance=tolerance,
         unconscious=document.get("unconscious"),
         path=path,
+        thresholds=thresholds,
+        cap=document.get("cap"),
     )
+
+
+def _instrument(given: str | Mapping[str, Any]) -> Instrument:
+    if not isinstance(given, str):
+        _check_fields(given, _INSTRUMENT, "instrument.")
+        return described(given)
+    if (found := find_instrument(given)) is None:
+        raise ValueSetError(
+            f'"instrument" is {quoted(given)}. Choose from {listed(instruments(), 20)}, or describe it in [instrument].'
+        )
+    return found
 
 
 def _is(value: object, kind: type) -> bool:

@@ -40,7 +40,7 @@ def value_set(source: ValueSetLike, *, id: str | None = None, instrument: str | 
     >>> round(value_set("eq5d-3l-uk-1997+crosswalk").value("11112"), 3)
     0.879
     """
-    stated = instruments.instrument(instrument) if instrument is not None else None
+    stated = None if instrument is None else _instrument(instrument)
     if id is not None and (not isinstance(id, str) or not id.strip()):
         raise UsageError(f"{option('id')} must be some text, not {spelled(id)}.")
     if isinstance(source, ValueSet):
@@ -56,6 +56,12 @@ def value_set(source: ValueSetLike, *, id: str | None = None, instrument: str | 
     if stated and found.instrument != stated:
         raise ValueSetError(f"{quoted(found.id)} scores {found.instrument.name}, not {stated.name}.")
     return dataclasses.replace(found, id=id) if id and id != found.id else found
+
+
+def _instrument(name: Any) -> instruments.Instrument:
+    """One that ships, or that of a value set of the user's own."""
+    is_own = isinstance(name, ValueSet | os.PathLike) or (isinstance(name, str) and name.lower().endswith(".toml"))
+    return value_set(name).instrument if is_own else instruments.instrument(name)
 
 
 def several(sources: ValueSetLike | Iterable[ValueSetLike]) -> list[ValueSet]:
@@ -108,7 +114,7 @@ def _by_name(name: str, instrument: instruments.Instrument | None) -> ValueSet:
         return by_id(name)
     if path.suffix.lower() == ".toml":
         found = definition.load(path)
-        _ = found.utilities  # Refuse a broken set now, before any data are read.
+        found.value(found.instrument.best)  # Refuse a broken set now, before any data are read.
         return definition.with_uncertainty(found, path)
     return tables.from_table(read(path), path.name.split(".")[0] or "custom", instrument, str(path))
 
@@ -139,7 +145,7 @@ def catalogue(sets: Iterable[ValueSet]) -> pl.DataFrame:
         (
             *(each.id, each.instrument.id, each.kind, each.scale, each.place, each.year, each.method),
             *(each.basis, each.description, each.citation, each.source.get("doi"), str(each.provenance)),
-            *(" ".join(each.notes) or None, each.utilities[0], each.utilities[-1]),
+            *(" ".join(each.notes) or None, each.value(each.instrument.best), each.value(each.instrument.worst)),
         )
         for each in sets
     ]

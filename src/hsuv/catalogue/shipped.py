@@ -26,6 +26,8 @@ _OTHER_NAMES = {
     "eq 5d": "eq5d",
     "eq5d3l": "eq5d 3l",
     "eq5d5l": "eq5d 5l",
+    "aqol4d": "aqol 4d",
+    "aqol6d": "aqol 6d",
 }
 
 

@@ -17,21 +17,22 @@ def _named(table: pl.DataFrame, names: tuple[str, ...]) -> list[pl.Series]:
     return [column for column in table if column.name.strip().lower() in names]
 
 
-def _states(table: pl.DataFrame) -> tuple[pl.Series, list[str]]:
-    """Each row's profile as text, and the columns that it came from."""
+def _states(table: pl.DataFrame, stated: Instrument | None) -> tuple[pl.Series, list[str], Instrument | None]:
+    """Each row's profile as text, the columns that it came from, and the instrument if their names settle it."""
     if found := _named(table, _STATE_NAMES):
         columns = found[:1]
     else:
-        for candidate in instruments().values():
+        for candidate in [stated] if stated else instruments().values():
             columns = [column for name in candidate.dimensions for column in _named(table, (name,))[:1]]
             if len(columns) == len(candidate.dimensions):
+                stated = stated or (None if candidate.other_version else candidate)
                 break
         else:
             raise ValueSetError(
                 f'it needs a column "state", or a column of levels per dimension. It has {listed(table.columns)}.'
             )
     texts = [column.cast(pl.String).str.strip_chars().str.strip_suffix(".0") for column in columns]
-    return pl.select(pl.concat_str(texts, separator="")).to_series(), [column.name for column in columns]
+    return pl.select(pl.concat_str(texts, separator="")).to_series(), [column.name for column in columns], stated
 
 
 def _values(table: pl.DataFrame, used: list[str]) -> pl.Series:
@@ -42,9 +43,12 @@ def _values(table: pl.DataFrame, used: list[str]) -> pl.Series:
 
 
 def _instrument_of(states: pl.Series) -> Instrument:
-    known = instruments()
-    if states.str.len_chars().median() == len(known["hui3"].levels):
-        return known["hui3"]
+    known, digits = instruments(), states.str.len_chars().median()
+    fitting = [each for each in known.values() if len(each.levels) == digits and each.is_listed]
+    if len(fitting) == 1:
+        return fitting[0]
+    if len(exact := [each.id for each in fitting if each.size == len(states) and not each.other_version]) > 1:
+        raise ValueSetError(f"its states fit {listed(exact)} alike. Say which with {option('instrument')}.")
     # One mistyped state must not turn a 3L table into an incomplete 5L one.
     return known["eq5d-5l" if states.str.contains("[45]").sum() > len(states) / 10 else "eq5d-3l"]
 
@@ -59,7 +63,7 @@ def from_table(table: pl.DataFrame, id: str, instrument: Instrument | None, path
 def _from_table(table: pl.DataFrame, id: str, instrument: Instrument | None, path: str | None) -> ValueSet:
     if table.is_empty():
         raise ValueSetError("it has no rows.")
-    states, used = _states(table)
+    states, used, instrument = _states(table, instrument)
     cells = _values(table, used)
     # Some authors' tables value being unconscious in a row of its own.
     marks = [plain(column).str.to_lowercase() == "unconscious" for column in table if column.dtype == pl.String]
@@ -70,6 +74,7 @@ def _from_table(table: pl.DataFrame, id: str, instrument: Instrument | None, pat
     unconscious = rows.filter("unconscious")["utility"].first()
     rows = rows.with_row_index("row", offset=1).filter(~pl.col("unconscious"))
     instrument = instrument or _instrument_of(rows["state"])
+    rows = rows.with_columns(pl.col("state").str.zfill(len(instrument.levels) * (instrument.first_level == 0)))
     every = instrument.states.select(pl.col("state").cast(pl.String))
     known = pl.col("state").is_in(every["state"].implode()).fill_null(False)
     faults = {

@@ -1,4 +1,4 @@
-"""A value set: a small cited definition, materialised once into a lookup table."""
+"""A value set: a small cited definition, materialised once into a lookup table, or a few."""
 
 from __future__ import annotations
 
@@ -10,12 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from hsuv.catalogue import forms, writing
-from hsuv.errors import DataError, ValueSetError, quoted
+from hsuv.catalogue import writing
+from hsuv.catalogue.forms import Formula
+from hsuv.catalogue.parts import Halves, Parts, without_noise
+from hsuv.catalogue.terms import Thresholds
+from hsuv.errors import DataError, ValueSetError, quoted, spelled
 from hsuv.instruments import Instrument
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+State = str | int | Sequence[int] | Mapping[str, int]
 
 
 @dataclass(frozen=True)
@@ -72,6 +77,8 @@ class ValueSet:
     uncertainty: Mapping[str, Any] | None = field(default=None, repr=False)
     # Gives the values in table order, for a set that has no formula of its own.
     compute: Callable[[], pl.Series] | None = field(default=None, repr=False)
+    thresholds: Thresholds = field(default_factory=dict, repr=False)
+    cap: float | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         return f"<ValueSet {self.id}: {self.description}>"
@@ -113,54 +120,95 @@ class ValueSet:
         """The utilities in table order."""
         return self._utilities.clone()
 
+    @property
+    def formula(self) -> Formula:
+        return Formula(self.form, self.coefficients, self.instrument, self.thresholds)
+
+    @cached_property
+    def parts(self) -> Parts | None:
+        """The set as a few small tables, if its instrument is large and its formula alone gives every state."""
+        if self.compute or self.states or (self.cap is not None and self.instrument.is_listed):
+            return None
+        return self.formula.parts(self.cap)
+
     @cached_property
     def _utilities(self) -> pl.Series:
         if self.compute:
             values = self.compute()
         elif self.form == "table":
-            values = pl.repeat(None, self.instrument.size, dtype=pl.Float64, eager=True)
+            values = pl.repeat(None, len(self.instrument.states), dtype=pl.Float64, eager=True)
+        elif self.parts:
+            values = pl.select(self.parts.at(pl.int_range(len(self.instrument.states), dtype=pl.UInt32))).to_series()
         else:
-            values = forms.evaluate(self.form, self.coefficients, self.instrument)
+            values = self.formula.values()
         if self.states:
             positions = pl.Series([self.instrument.position(state) for state in self.states])
             values = values.scatter(positions, list(self.states.values()))
-        if self.form != "table":
-            values = forms.without_noise(values)
-        self._verify(values)
-        return values.alias("utility").rechunk()
-
-    def _verify(self, values: pl.Series) -> None:
-        where = f"Value set {quoted(self.path or self.id, 500)}"
+        if self.form != "table" and not self.parts:
+            values = values.to_frame("value").select(without_noise(pl.col("value"))).to_series()
+        if self.cap is not None:
+            values = values.clip(upper_bound=self.cap)
         absent = self.instrument.states["state"].filter(~values.is_finite().fill_null(False))
         if len(absent):
             shown = ", ".join(map(str, absent.head(5))) + (", ..." if len(absent) > 5 else "")
             raise ValueSetError(
-                f"{where} has no finite value for {len(absent):,} of the {self.instrument.size:,} "
+                f"{self._where} has no finite value for {len(absent):,} of the {self.instrument.size:,} "
                 f"{self.instrument.name} states: {shown}. Every state needs one."
             )
+        self._verify(values.__getitem__)
+        return values.alias("utility").rechunk()
+
+    @cached_property
+    def _checked_parts(self) -> Parts:
+        """For an instrument whose states cannot be listed."""
+        if (parts := self.parts) is None:
+            runs = "; ".join(", ".join(part.dimensions) for part in self.instrument.parts)
+            raise ValueSetError(
+                f"{self._where} has {self.instrument.size:,} states, too many for one table. So it takes no [states] "
+                f"and no power, and each term must stay within one of these runs of dimensions: {runs}."
+            )
+        self._verify(lambda position: pl.select(parts.at(pl.lit(position, pl.UInt64))).item())
+        return parts
+
+    @property
+    def _where(self) -> str:
+        return f"Value set {quoted(self.path or self.id, 500)}"
+
+    def _verify(self, value_at: Callable[[int], float]) -> None:
         for state, expected in self.checks.items():
-            actual = values[self._position(state)]
+            actual = value_at(self._position(state))
             if abs(actual - expected) > self.tolerance + 1e-12:
                 raise ValueSetError(
-                    f"{where} gives {actual:.6g} for state {state}, but [checks] expects {expected:g} "
+                    f"{self._where} gives {actual:.6g} for state {state}, but [checks] expects {expected:g} "
                     f"(tolerance {self.tolerance:g}). Correct the coefficients or the check value."
                 )
 
-    def _position(self, state: str | int | Sequence[int]) -> int:
+    def _position(self, state: State) -> int:
         position = self.instrument.position(state)
         if position is None:
             raise DataError(
-                f"{quoted(state)} is not a state of {self.instrument.name}. "
-                f"States run from {self.instrument.best} to {self.instrument.worst}."
+                f"{quoted(state) if isinstance(state, str | int) else spelled(state)} is not a state of "
+                f"{self.instrument.name}. States run from {self.instrument.best} to {self.instrument.worst}."
             )
         return position
 
+    def at(self, position: pl.Expr) -> pl.Expr:
+        """The utility at a row of the lookup table. The two rows past it, for unusable responses, give null."""
+        if self.instrument.is_listed:
+            return pl.lit(self._padded).gather(position)
+        return self._checked_parts.at(pl.when(position < self.instrument.size).then(position))
+
     @cached_property
-    def halves(self) -> forms.Halves | None:
-        """The table in short, for a HUI3 set whose formula alone gives every state."""
-        if self.instrument.family != "hui3" or self.states:
+    def _padded(self) -> pl.Series:
+        return self._utilities.extend_constant(None, 2).rechunk()
+
+    @property
+    def halves(self) -> Halves | None:
+        """The `parts`, where they are a product of two."""
+        parts = self.parts
+        if parts is None or parts.combination != "product" or len(parts.values) != 2 or parts.cap is not None:
             return None
-        return forms.halves(self.form, self.coefficients, self.instrument)
+        return Halves(parts.values[0].to_list(), parts.values[1].to_list(), parts.offset)
 
     @property
     def frame(self) -> pl.DataFrame:
@@ -172,11 +220,13 @@ class ValueSet:
         """The lookup table: `state`, a column of levels per dimension, and `utility`."""
         return self.frame.to_arrow()
 
-    def value(self, state: str | int | Sequence[int]) -> float:
-        """The utility of one state, given as a profile or as its levels."""
+    def value(self, state: State) -> float:
+        """The utility of one state, given as a profile, or as its levels in order or by dimension."""
         if self.unconscious is not None and str(state).lower() == "unconscious":
             return self.unconscious
-        return float(self._utilities[self._position(state)])
+        if self.instrument.is_listed:
+            return float(self._utilities[self._position(state)])
+        return float(pl.select(self.at(pl.lit(self._position(state), pl.UInt64))).item())
 
     @property
     def definition(self) -> str:
@@ -186,18 +236,23 @@ class ValueSet:
             states = dict(self.frame.select(pl.col("state").cast(pl.String), "utility").iter_rows())
         head = {
             "id": self.id,
-            "instrument": self.instrument.id,
+            "instrument": self.instrument.id if self.instrument.is_shipped else None,
             **{
                 name: getattr(self, name)
                 for name in ("place", "year", "method", "basis", "form", "unconscious", "notes")
             },
             "crosswalk_notes": self.crosswalk_notes or None,
+            "cap": self.cap,
         }
+        own = {} if self.instrument.is_shipped else self.instrument.entry()
         return writing.text(
             {
                 "": head,
+                "instrument": {name: value for name, value in own.items() if not isinstance(value, dict)},
+                **{f"instrument.{name}": value for name, value in own.items() if isinstance(value, dict)},
                 "citation": self.source,
                 "provenance": vars(self.provenance),
+                **{f"thresholds.{name}": levels for name, levels in self.thresholds.items()},
                 "coefficients": self.coefficients,
                 "checks": {"tolerance": self.tolerance, **self.checks} if self.checks else {},
                 "states": states,
