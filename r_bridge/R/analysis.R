@@ -67,7 +67,7 @@ hsuv_density_index <- function(data, instrument, ...) forward("density_index")
 #' hsuv_level_sum(c(11111, 21232), "eq5d-3l")
 #' hsuv_pareto_class(data.frame(pre_profile = 22222, post_profile = c(11111, 12223)), "eq5d-3l")
 #' @export
-hsuv_level_sum <- function(data, instrument, columns = NULL, missing = NULL, first_level = 1, labels = NULL,
+hsuv_level_sum <- function(data, instrument, columns = NULL, missing = NULL, first_level = NULL, labels = NULL,
                            name = "level_sum") {
   result <- forward("level_sum")
   if (is.null(dim(data))) result[[name]] else result
@@ -75,7 +75,7 @@ hsuv_level_sum <- function(data, instrument, columns = NULL, missing = NULL, fir
 
 #' @rdname hsuv_level_sum
 #' @export
-hsuv_level_frequency <- function(data, instrument, columns = NULL, missing = NULL, first_level = 1, labels = NULL,
+hsuv_level_frequency <- function(data, instrument, columns = NULL, missing = NULL, first_level = NULL, labels = NULL,
                                  name = "level_frequency") {
   result <- forward("level_frequency")
   if (is.null(dim(data))) result[[name]] else result
@@ -83,7 +83,7 @@ hsuv_level_frequency <- function(data, instrument, columns = NULL, missing = NUL
 
 #' @rdname hsuv_level_sum
 #' @export
-hsuv_pareto_class <- function(data, instrument, before = NULL, after = NULL, missing = NULL, first_level = 1,
+hsuv_pareto_class <- function(data, instrument, before = NULL, after = NULL, missing = NULL, first_level = NULL,
                               labels = NULL, name = "change") {
   forward("pareto_class")
 }

@@ -75,7 +75,7 @@ hsuv_rescale_to_dead <- function(constant, dead) forward("rescale_to_dead")
 #' @examplesIf hsuv_is_ready()
 #' hsuv_single_attribute_utilities(data.frame(profile = 31111112), "hui3-japan-2020")
 #' @export
-hsuv_single_attribute_utilities <- function(data, table, columns = NULL, missing = NULL, first_level = 1,
+hsuv_single_attribute_utilities <- function(data, table, columns = NULL, missing = NULL, first_level = NULL,
                                             labels = NULL, strict = FALSE) {
   forward("single_attribute_utilities")
 }

@@ -19,7 +19,7 @@
 #' hsuv_transfer(0.8, "eq5d-3l-us-2005", "eq5d-3l-uk-1997", se = 0.01)[c("utility", "se")]
 #' @export
 hsuv_transfer <- function(mean, source, target, se = NULL, population = NULL, columns = NULL, weights = NULL,
-                          missing = NULL, first_level = 1, labels = NULL) {
+                          missing = NULL, first_level = NULL, labels = NULL) {
   forward("transfer", columns = c("mean", "se"))
 }
 
@@ -55,7 +55,7 @@ hsuv_us_to_uk <- function(mean) forward("us_to_uk", columns = "mean")
 #' }
 #' @export
 hsuv_map_dsu <- function(data, country, source, age = "age", sex = "sex", sex_codes = NULL, columns = NULL,
-                         missing = NULL, first_level = 1, labels = NULL, name = "utility", annotate = FALSE,
+                         missing = NULL, first_level = NULL, labels = NULL, name = "utility", annotate = FALSE,
                          strict = FALSE) {
   forward("map_dsu")
 }

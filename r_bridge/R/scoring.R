@@ -17,7 +17,7 @@
 #'   default they are found by name, and each set of them is used.
 #' @param by A column of value set ids, for a set per row. A named `value_set` translates its values.
 #' @param missing The codes that mean no answer. A column can have its own, as in `list(9, vas = 999)`.
-#' @param first_level 0 if no problem is coded 0.
+#' @param first_level The code of the lowest level, 0 or 1, if it is not the instrument's own.
 #' @param labels The level of each word or code, as in `c(none = 1, slight = 2)`.
 #' @param name The name of the new column.
 #' @param strict Whether any invalid cell is an error.
@@ -28,14 +28,14 @@
 #' hsuv_check(patients, "eq5d-5l-england-2018")
 #' hsuv_score(patients, "eq5d-5l-england-2018", missing = 9)
 #' @export
-hsuv_score <- function(data, value_set = NULL, columns = NULL, by = NULL, missing = NULL, first_level = 1,
+hsuv_score <- function(data, value_set = NULL, columns = NULL, by = NULL, missing = NULL, first_level = NULL,
                        labels = NULL, name = "utility", strict = FALSE) {
   forward("score")
 }
 
 #' @rdname hsuv_score
 #' @export
-hsuv_check <- function(data, value_set = NULL, columns = NULL, by = NULL, missing = NULL, first_level = 1,
+hsuv_check <- function(data, value_set = NULL, columns = NULL, by = NULL, missing = NULL, first_level = NULL,
                        labels = NULL) {
   forward("check")
 }

@@ -123,7 +123,7 @@ def test_list_shows_a_countrys_own_set_beside_its_crosswalk(cli):
     lines = {line.split()[0]: line for line in cli("list", "denmark").out.splitlines()}
     assert "Denmark 2021 EQ-5D-5L value set" in lines["eq5d-5l-denmark-2021"]
     assert "crosswalk: EQ-5D-5L responses on the Denmark 2009 EQ-5D-3L scale" in lines["eq5d-3l-denmark-2009+crosswalk"]
-    assert len(cli("list").out.splitlines()) == 114
+    assert len(cli("list").out.splitlines()) == 119
     assert "eq5d-5l-denmark-2021" in cli("list", "denmrk").err
 
 

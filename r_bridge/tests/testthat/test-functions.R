@@ -1,5 +1,5 @@
 test_that("value sets are listed, got, made and kept", {
-  expect_identical(nrow(hsuv_value_sets()), 113L)
+  expect_identical(nrow(hsuv_value_sets()), 118L)
   set <- hsuv_value_set(uk)
   expect_identical(set$value(11112), 0.848)
   expect_output(print(set), "UK 1997")

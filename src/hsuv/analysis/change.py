@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import replace
 from typing import Any, Unpack
 
 import polars as pl
 
 from hsuv.analysis import moments, pairs
-from hsuv.analysis.pairs import VISITS, looked_up
+from hsuv.analysis.pairs import VISITS
 from hsuv.analysis.rows import Counted, Pairing, Study, instrument_of
 from hsuv.catalogue import resolve
 from hsuv.catalogue.resolve import ValueSetLike
@@ -16,27 +17,32 @@ from hsuv.instruments import Instrument
 
 CLASSES = ("improved", "worse", "mixed", "same", "no problems")
 _BEFORE, _AFTER = map(pl.col, VISITS)
+_PACKED_DIMENSIONS = 8
 _TOTALS = pl.col("n", "w").sum()
-
-
-def levels_at(visit: str, instrument: Instrument) -> list[pl.Expr]:
-    return [looked_up(instrument.states[name], pl.col(visit)) for name in instrument.dimensions]
 
 
 def pareto_class(instrument: Instrument, first: pl.Expr = _BEFORE, second: pl.Expr = _AFTER) -> pl.Expr:
     """The index in CLASSES, from the rows of the lookup table at the two visits."""
-    # Each state as one number with four bits per dimension. With the top bit of each set, one
-    # subtraction compares all dimensions at once: that bit survives where the level is not lower.
-    places = [16**index for index in range(len(instrument.dimensions))]
-    packed = instrument.states.select(
-        pl.sum_horizontal(
-            pl.col(name).cast(pl.UInt32) * place for name, place in zip(instrument.dimensions, places, strict=True)
+    if instrument.is_listed and len(instrument.dimensions) <= _PACKED_DIMENSIONS:
+        # Each state as one number with four bits per dimension. With the top bit of each set, one
+        # subtraction compares all dimensions at once: that bit survives where the level is not lower.
+        places = [16**index for index in range(len(instrument.dimensions))]
+        packed = instrument.states.select(
+            pl.sum_horizontal(
+                pl.col(name).cast(pl.UInt32) * place for name, place in zip(instrument.dimensions, places, strict=True)
+            )
+        ).to_series()
+        tops = pl.lit(8 * sum(places), pl.UInt32)
+        before, after = (pl.lit(packed.extend_constant(0, 2)).gather(visit) for visit in (first, second))
+        fell, rose = ((((a | tops) - b) & tops) != tops for a, b in ((after, before), (before, after)))
+    else:
+        pairs_of_levels = list(zip(instrument.levels_at(first), instrument.levels_at(second), strict=True))
+        fell, rose = (
+            pl.any_horizontal(b < a for a, b in pairs_of_levels),
+            pl.any_horizontal(b > a for a, b in pairs_of_levels),
         )
-    ).to_series()
-    tops = pl.lit(8 * sum(places), pl.UInt32)
-    before, after = (looked_up(packed, visit, 0) for visit in (first, second))
-    better, worse = ((((a | tops) - b) & tops) != tops for a, b in ((after, before), (before, after)))
-    code = better.cast(pl.UInt8) + worse.cast(pl.UInt8) * 2 + (first == 0).cast(pl.UInt8) * 4
+    better, worse = (rose, fell) if instrument.highest_is_best else (fell, rose)
+    code = better.cast(pl.UInt8) + worse.cast(pl.UInt8) * 2 + (first == instrument.best_position).cast(pl.UInt8) * 4
     return pl.lit(pl.Series([3, 0, 1, 2, 4, 0, 1, 2], dtype=pl.UInt8)).gather(code)
 
 
@@ -70,22 +76,24 @@ def _transitions(data: Any, system: Instrument, options: Pairing) -> tuple[Count
     # One pass, with a key for each two dimensions: the pairs of their levels are few enough to count quickly.
     keys: dict[str, pl.Expr] = {}
     for start in range(0, len(system.dimensions), 2):
-        chosen = system.dimensions[start : start + 2]
-        digits = [pl.col(name).cast(pl.UInt16) * 64**place for place, name in enumerate(chosen)]
-        codes = system.states.select(pl.sum_horizontal(digits)).to_series()
-        first = looked_up(codes * 8 + 4096 * len(keys), pl.col("before"), 0)
-        keys[f"key {start}"] = first + looked_up(codes, pl.col("after"), 0)
+
+        def code(levels: list[pl.Expr], start: int = start) -> pl.Expr:
+            return pl.sum_horizontal(
+                level.cast(pl.UInt32) * 64**place for place, level in enumerate(levels[start : start + 2])
+            )
+
+        keys[f"key {start}"] = system.at(_BEFORE, code) * 8 + system.at(_AFTER, code) + 4096 * len(keys)
     stacked = paired.rows.with_columns(**keys).unpivot(
         list(keys), index=paired.rows.collect_schema().names(), value_name="key"
     )
     counted = replace(paired, rows=stacked).split({"key": pl.col("key")}, packed=True)
     # Each row was counted once for each key.
     counted = replace(counted, left_out=counted.left_out.with_columns(pl.col("n") // len(keys)))
-    for index, (name, top) in enumerate(zip(system.dimensions, system.levels, strict=True)):
+    for index, name in enumerate(system.dimensions):
         pair = pl.col("key") // 64 ** (index % 2)
         levels = {"before": (pair // 8 % 8).cast(pl.Int8), "after": (pair % 8).cast(pl.Int8)}
         every = pl.DataFrame(
-            [(a, b) for a in range(1, top + 1) for b in range(1, top + 1)], dict.fromkeys(VISITS, pl.Int8), orient="row"
+            list(itertools.product(system.levels_of(name), repeat=2)), dict.fromkeys(VISITS, pl.Int8), orient="row"
         )
         own = counted.table.filter(pl.col("key") // 4096 == index // 2)
         table = counted.each_group(every, own.group_by(*study.groups, **levels).agg(_TOTALS))
@@ -101,8 +109,9 @@ def transitions(data: Any, instrument: Any, **options: Unpack[Pairing]) -> pl.Da
 
 def probability_of_superiority(data: Any, instrument: Any, **options: Unpack[Pairing]) -> pl.DataFrame:
     """For each `dimension`, the share who improved plus half the share who stayed: `superiority`."""
-    counted, table = _transitions(data, instrument_of(instrument), options)
-    gain = pl.col("before") - pl.col("after")
+    system = instrument_of(instrument)
+    counted, table = _transitions(data, system, options)
+    gain = (_BEFORE - _AFTER) * system.worsening
     table = table.group_by(*counted.study.groups, "dimension", maintain_order=True).agg(
         pl.col("n").sum(),
         improved=pl.col("n").filter(gain > 0).sum(),
@@ -165,15 +174,14 @@ def profile_grid(data: Any, value_set: ValueSetLike, **options: Unpack[Pairing])
     States of equal value share a rank.
     """
     chosen = resolve.value_set(value_set)
-    system = chosen.instrument
+    system, ranks = chosen.instrument, chosen.utilities.rank("min", descending=True).cast(pl.Int32)
     counted = pairs.of_states(Study.of(data, options, Pairing), system).split(
         {visit: pl.col(visit) for visit in VISITS}
     )
-    ranks = chosen.utilities.rank("min", descending=True).cast(pl.Int32)
     table = counted.table.with_columns(
         pareto_class(system).alias("class"),
-        *(looked_up(ranks, pl.col(visit)).alias(f"rank_{visit}") for visit in VISITS),
-        *(looked_up(system.states["state"], pl.col(visit)).alias(visit) for visit in VISITS),
+        *(pl.lit(ranks).gather(visit).alias(f"rank_{visit}") for visit in VISITS),
+        *(system.at(pl.col(visit), system.profile).alias(visit) for visit in VISITS),
     )
     table = counted.with_share(table).with_columns(_class_name()).sort("rank_before", "rank_after", *VISITS)
     return counted.finish(table, *VISITS, "rank_before", "rank_after", "change", "n", "share")

@@ -48,7 +48,7 @@ def _mean_qalys(study: Study, chosen: ValueSet, area: dict[str, Any], level: flo
     own = [area[name] for name in ("death", "start") if isinstance(area.get(name), str)]
     rows = study.scan([*study.ids, time, *responses.columns, *own], [area["death"]] if area.get("death") else [])
     position = located(responses, rows.collect_schema(), study.coding)
-    rows = rows.with_columns(pairs.looked_up(chosen.utilities, position).alias(_UTILITY))
+    rows = rows.with_columns(chosen.at(position).alias(_UTILITY))
     people = qalys(rows, id=study.id, time=time, utility=_UTILITY, by=study.shared, **area)
     people = people.select(**study.kept(people.schema), **follow_up.columns(people.schema), value="qalys")
     follow_up.require_equal(people.drop_nulls("value"), study.groups)
@@ -79,6 +79,14 @@ def _measures(
         yield "mean", describe.describe_utility(study.data, chosen, level=level, **reading).rename({"mean": "estimate"})
     if area is not None and study.time is not None:
         yield "QALYs", _mean_qalys(study, chosen, area, level)
+
+
+def require_qalys(chosen: ValueSet) -> None:
+    if not chosen.instrument.makes_qalys:
+        raise UsageError(
+            f"On {chosen.instrument.name}, 0 is not dead, so its scores make no QALYs. "
+            f"Leave out {option('years')} and {option('qaly_options')}."
+        )
 
 
 def _checked(study: Study, given: object) -> dict[str, Any]:
@@ -113,6 +121,8 @@ def value_set_sensitivity(
     area = None if qaly_options is None else _checked(study, qaly_options)
     with once_each():
         for chosen in resolve.several(value_sets):
+            if years is not None or area is not None:
+                require_qalys(chosen)
             for measure, table in _measures(study, chosen, dict(options), years, area, level):
                 labels = {"measure": pl.lit(measure), "value_set": pl.lit(chosen.id)}
                 shown = [*_SHOWN, *(name for name in pairs.LABELS if name in table and name not in study.grouping)]

@@ -47,7 +47,7 @@ def by_state(data: Any, instrument: Instrument, options: Mapping[str, Any], summ
         counted = counted.without(pl.col("position") >= instrument.size, INCOMPLETE)
         table = counted.table.sort("position")
         usable |= len(table) > 0
-        counted = Counted(study, table.hstack(instrument.states[table["position"]]), counted.left_out)
+        counted = Counted(study, table.hstack(instrument.states_at(table["position"])), counted.left_out)
         results.append((counted, responses.visit if len(found) > 1 else None))
     if doubtful:
         study.require_trust(found)
@@ -66,11 +66,7 @@ def _by_level(counted: Counted, instrument: Instrument) -> pl.DataFrame:
     long = counted.table.unpivot(
         instrument.dimensions, index=[*groups, "n", "w"], variable_name="dimension", value_name="level"
     )
-    keys = [
-        (name, level)
-        for name, top in zip(instrument.dimensions, instrument.levels, strict=True)
-        for level in range(1, top + 1)
-    ]
+    keys = [(name, level) for name in instrument.dimensions for level in instrument.levels_of(name)]
     every = pl.DataFrame(keys, {"dimension": pl.String, "level": pl.Int8}, orient="row")
     return counted.with_share(
         counted.each_group(every, long.group_by(*groups, "dimension", "level").agg(_TOTALS)), "dimension"
@@ -120,12 +116,14 @@ def _distribution(name: str, score: pl.Expr, order: pl.Expr) -> Summary:
 
 
 def level_sum(levels: list[pl.Expr]) -> pl.Expr:
-    return pl.sum_horizontal(levels).cast(pl.Int32)
+    return pl.sum_horizontal(each.cast(pl.Int32) for each in levels)
 
 
-def level_frequency(levels: list[pl.Expr], top: int) -> pl.Expr:
-    counts = [pl.sum_horizontal(each == level for each in levels) for level in range(1, top + 1)]
-    return pl.concat_str(counts)
+def level_frequency(levels: list[pl.Expr], instrument: Instrument) -> pl.Expr:
+    """With ten or more dimensions a count may have two digits, so hyphens part the counts."""
+    every = range(instrument.first_level, instrument.first_level + max(instrument.levels))
+    counts = [pl.sum_horizontal(each == level for each in levels) for level in every]
+    return pl.concat_str(counts, separator="-" * (len(levels) > 9))
 
 
 def level_sum_scores(data: Any, instrument: Any, **options: Unpack[Reading]) -> pl.DataFrame:
@@ -139,7 +137,7 @@ def level_frequency_scores(data: Any, instrument: Any, **options: Unpack[Reading
     """The distribution of `level_frequency`: how many dimensions are at level 1, 2 and so on. 11223 scores "221"."""
     system = instrument_of(instrument)
     levels = list(map(pl.col, system.dimensions))
-    summary = _distribution("level_frequency", level_frequency(levels, max(system.levels)), level_sum(levels))
+    summary = _distribution("level_frequency", level_frequency(levels, system), level_sum(levels))
     return by_state(data, system, options, summary)
 
 
@@ -231,7 +229,7 @@ def describe_utility(
 ) -> pl.DataFrame:
     """The mean utility with its interval, the spread, and the shares at `full_health` and `below_zero`.
 
-    With a value set it scores the responses, and full health is the state with no problem. Without
+    With a value set it scores the responses, and full health is the best state. Without
     one it reads `column`, and full health is a utility of 1.
 
     >>> describe_utility(pl.DataFrame({"utility": [1, 0.5, -0.3]}, strict=False))["median"].item()
@@ -248,8 +246,14 @@ def describe_utility(
     chosen = resolve.value_set(value_set)
 
     def summary(counted: Counted) -> tuple[pl.DataFrame, str]:
-        table = counted.table.with_columns(value=chosen.utilities.gather(counted.table["position"]))
-        return _of_values(counted, table, level, full_health=pl.col("position") == 0, below_zero=value < 0)
+        table = counted.table.with_columns(value=chosen.at(pl.col("position")))
+        return _of_values(
+            counted,
+            table,
+            level,
+            full_health=pl.col("position") == chosen.instrument.best_position,
+            below_zero=value < 0,
+        )
 
     return by_state(data, chosen.instrument, options, summary)
 

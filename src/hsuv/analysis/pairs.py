@@ -89,7 +89,8 @@ def _one_row_a_visit(study: Study, rows: pl.LazyFrame) -> tuple[pl.LazyFrame, li
     if len(faults := twice.filter(pl.col("answers") > 1)):
         raise DataError(
             f"{counted(len(faults), 'visit')} appear more than once, the first for "
-            f"{', '.join(study.ids)}={quoted(str(faults['id'][0]).removesuffix('.0'))}. Keep one row per person and time. If the rows are "
+            f"{', '.join(study.ids)}={quoted(str(faults['id'][0]).removesuffix('.0'))}. "
+            "Keep one row per person and time. If the rows are "
             f"imputations, add their number to {option('by')}; if episodes, add their column to {option('id')}."
         )
     if len(twice):
@@ -162,18 +163,13 @@ def of_states(study: Study, instrument: Instrument, extras: Extras = NO_EXTRAS) 
     return Pairs(study, rows, reasons, names, found)
 
 
-def looked_up(values: pl.Series, position: pl.Expr, unusable: int | None = None) -> pl.Expr:
-    """The value at a row of the lookup table, or `unusable` at the two rows past its end that mark such responses."""
-    return pl.lit(values.extend_constant(unusable, 2)).gather(position)
-
-
 def of_utilities(study: Study, value_set: Any, column: str, extras: Extras = NO_EXTRAS) -> Pairs:
     """Adds `x` and `y`, the utilities before and after: scored on a value set, or read from columns."""
     if value_set is not None:
         unused("with a value set, which scores the responses", column=column != "utility")
         chosen: ValueSet = resolve.value_set(value_set)
         pairs = of_states(study, chosen.instrument, extras)
-        x, y = (looked_up(chosen.utilities, pl.col(visit)) for visit in VISITS)
+        x, y = (chosen.at(pl.col(visit)) for visit in VISITS)
         return Pairs(study, pairs.rows.with_columns(x=x, y=y), pairs.reasons, pairs.names, pairs.responses)
     study.without_responses()
     if study.time is None:

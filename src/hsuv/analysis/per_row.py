@@ -10,7 +10,7 @@ import polars as pl
 from hsuv.analysis import change, describe, pairs, two_visits
 from hsuv.analysis.rows import Study, instrument_of, located
 from hsuv.errors import ColumnError
-from hsuv.instruments import Instrument
+from hsuv.instruments import Instrument, OfLevels
 from hsuv.responses import columns as response_columns
 from hsuv.responses.coding import Labels, Missing
 from hsuv.responses.columns import Columns, Responses
@@ -28,14 +28,11 @@ def _with_columns(
     return study.data.with_expressions(added, rows.collect_schema().names())
 
 
-def _of_levels(study: Study, system: Instrument, name: str, score: pl.Expr) -> Any:
+def _of_levels(study: Study, system: Instrument, name: str, score: OfLevels) -> Any:
     found = response_columns.find(study.names, system, study.columns)
-    names, values = (
-        [name if len(found) == 1 else each.label(name) for each in found],
-        system.states.select(score).to_series(),
-    )
+    names = [name if len(found) == 1 else each.label(name) for each in found]
     return _with_columns(
-        study, found, lambda places: {n: pairs.looked_up(values, at) for n, at in zip(names, places, strict=True)}
+        study, found, lambda places: {n: system.at(at, score) for n, at in zip(names, places, strict=True)}
     )
 
 
@@ -45,7 +42,7 @@ def level_sum(
     *,
     columns: Columns | None = None,
     missing: Missing = None,
-    first_level: int = 1,
+    first_level: int | None = None,
     labels: Labels = None,
     name: str = "level_sum",
 ) -> Any:
@@ -58,7 +55,7 @@ def level_sum(
         instrument_of(instrument),
         Study(data, columns=columns, missing=missing, first_level=first_level, labels=labels),
     )
-    return _of_levels(study, system, name, describe.level_sum(list(map(pl.col, system.dimensions))))
+    return _of_levels(study, system, name, describe.level_sum)
 
 
 def level_frequency(
@@ -67,7 +64,7 @@ def level_frequency(
     *,
     columns: Columns | None = None,
     missing: Missing = None,
-    first_level: int = 1,
+    first_level: int | None = None,
     labels: Labels = None,
     name: str = "level_frequency",
 ) -> Any:
@@ -80,9 +77,7 @@ def level_frequency(
         instrument_of(instrument),
         Study(data, columns=columns, missing=missing, first_level=first_level, labels=labels),
     )
-    return _of_levels(
-        study, system, name, describe.level_frequency(list(map(pl.col, system.dimensions)), max(system.levels))
-    )
+    return _of_levels(study, system, name, lambda levels: describe.level_frequency(levels, system))
 
 
 def pareto_class(
@@ -92,7 +87,7 @@ def pareto_class(
     before: Any = None,
     after: Any = None,
     missing: Missing = None,
-    first_level: int = 1,
+    first_level: int | None = None,
     labels: Labels = None,
     name: str = "change",
 ) -> Any:

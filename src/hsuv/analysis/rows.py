@@ -51,7 +51,7 @@ class Counting(Grouping, total=False):
 class Reading(Counting, total=False):
     columns: Columns | None
     missing: Missing
-    first_level: int
+    first_level: int | None
     labels: Labels
 
 
@@ -70,7 +70,7 @@ class Study:
     weights: str | None = None
     columns: Columns | None = None
     missing: Missing = None
-    first_level: int = 1
+    first_level: int | None = None
     labels: Labels = None
     before: Any = None
     after: Any = None
@@ -134,7 +134,11 @@ class Study:
 
     def without_responses(self) -> None:
         """The analysis reads utilities, so the options that describe responses have nothing to do."""
-        given = {"columns": self.columns is not None, "first_level": self.first_level != 1, "labels": bool(self.labels)}
+        given = {
+            "columns": self.columns is not None,
+            "first_level": self.first_level not in (None, 1),
+            "labels": bool(self.labels),
+        }
         unused("without a value set, since utilities are read and no responses", **given)
 
     def kept(self, schema: Mapping[str, pl.DataType]) -> dict[str, pl.Expr]:
@@ -311,7 +315,7 @@ def located(responses: Responses, schema: Mapping[str, pl.DataType], coding: Cod
     cells, instrument = expressions.read_cells(responses, schema, coding), responses.instrument
     valid, position = decode.valid(cells), decode.position(cells, instrument)
     narrow = decode.position_type(instrument)
-    return pl.when(valid).then(position).otherwise(valid.is_not_null().cast(narrow) + instrument.size)
+    return pl.when(valid).then(position).otherwise(valid.is_not_null().cast(narrow) + pl.lit(instrument.size, narrow))
 
 
 def confidence(level: float) -> float:

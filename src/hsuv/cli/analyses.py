@@ -79,7 +79,11 @@ def _given(options: Namespace, available: list[str]) -> dict[str, Any]:
         "after": visit(options.after),
         "columns": flags.columns(options.columns, available),
     }
-    given |= {name: value for name, value in flags.coding(options).items() if (name, value) != ("first_level", 1)}
+    given |= {
+        name: value
+        for name, value in flags.coding(options).items()
+        if name != "first_level" or value != 1 or options.value_sets
+    }
     return {name: value for name, value in given.items() if value not in (None, [])}
 
 

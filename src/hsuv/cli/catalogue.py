@@ -5,10 +5,13 @@ from __future__ import annotations
 import textwrap
 from argparse import Namespace
 
+import polars as pl
+
 import hsuv
 from hsuv.cli import options as flags
 from hsuv.cli.display import harmless, say, table
 from hsuv.errors import UsageError, quoted, unused
+from hsuv.instruments import instruments
 
 
 def add(command: flags.Command) -> None:
@@ -43,7 +46,8 @@ def list_sets(options: Namespace) -> None:
         raise UsageError(f"No value set matches {quoted(search)}. {advice}")
     if options.csv:
         return flags.emit(sets, None)
-    rows = sets.sort("instrument", maintain_order=True).select("id", "instrument", "worst", "description")
+    rows = sets.sort(pl.col("instrument").cast(pl.Enum(instruments())), maintain_order=True)
+    rows = rows.select("id", "instrument", "worst", "description")
     print(table(("id", "responses", "worst", "what it is"), rows.iter_rows()))
     if (sets["kind"] != "direct").any():
         say("\nA crosswalk is not a country's own value set for those responses, and gives other values.")
@@ -67,7 +71,8 @@ def show(options: Namespace) -> None:
     elif options.csv:
         flags.emit(chosen.frame, None)
     else:
-        values, instrument = chosen.utilities, chosen.instrument
+        instrument = chosen.instrument
+        below = f"{int((chosen.utilities < 0).sum()):,} of {instrument.size:,} states" if instrument.is_listed else None
         facts = [
             ("Value set", f"{chosen.id}: {chosen.description}"),
             ("Responses", f"{instrument.name} ({', '.join(instrument.dimensions)})"),
@@ -76,8 +81,11 @@ def show(options: Namespace) -> None:
             ("Basis", chosen.basis),
             ("Citation", chosen.citation),
             ("Provenance", chosen.provenance),
-            ("Values", f"{instrument.best} is {values[0]:.3f}, {instrument.worst} is {values[-1]:.3f}"),
-            ("Below 0", f"{int((values < 0).sum()):,} of {len(values):,} states"),
+            (
+                "Values",
+                ", ".join(f"{state} is {chosen.value(state):.3f}" for state in (instrument.best, instrument.worst)),
+            ),
+            ("Below 0", below),
             *(("Note", note) for note in chosen.notes),
             ("Form", chosen.form if chosen.coefficients else None),
         ]
@@ -92,20 +100,26 @@ def show(options: Namespace) -> None:
 
 
 def compare(options: Namespace) -> None:
+    from hsuv.catalogue.compare import alone, mildest_term
+
     sets = [hsuv.value_set(name) for name in (options.first, *options.others)]
     features = [hsuv.compare_value_sets([each]).row(0, named=True) for each in sets]
     rows: list[list[object]] = [
         [
-            "States worse than dead",
+            "States worse than dead" if all(each.instrument.makes_qalys for each in sets) else "States below 0",
             *(f"{f['share_below_zero']:.1%} ({f['below_zero']:,} of {f['states']:,})" for f in features),
         ],
         ["Dimensions by importance", *(f["dimension_order"] for f in features)],
         ["Value of the worst state", *(f["worst_state"] for f in features)],
     ]
     for instrument in {each.instrument.family: each.instrument for each in sets}.values():
-        for index, name in reversed(list(enumerate(instrument.dimensions))):
-            state = f"{instrument.best[:index]}2{instrument.best[index + 1 :]}"
-            rows.append([f"Value of {state}", *(f.get(f"only_{name}2") for f in features)])
+        for name in reversed(instrument.dimensions):
+            term = mildest_term(instrument, name)
+            values = (
+                f[term] if each.instrument.family == instrument.family else None
+                for each, f in zip(sets, features, strict=True)
+            )
+            rows.append([f"Value of {alone(instrument, name, 1)}", *values])
     rows += [[name.title(), *(f[name] for f in features)] for name in ("minimum", "median", "mean", "maximum")]
     print(table(("", *(each.id for each in sets)), rows))
     say("\nA dimension's importance is the loss from its worst level alone.")

@@ -25,7 +25,7 @@ _COMMANDS = (scoring, catalogue, analyses, qalys, mappings, fitting, databases, 
 def parser() -> argparse.ArgumentParser:
     root = argparse.ArgumentParser(
         prog="hsuv",
-        description="Turn EQ-5D and HUI3 responses into utilities. Try: hsuv demo",
+        description="Turn responses to the EQ-5D, HUI3 and other instruments into utilities. Try: hsuv demo",
         epilog="Exit status: 0 done, 1 data refused, 2 wrong usage.",
     )
     root.add_argument("--version", action="version", version=f"hsuv {hsuv.__version__}")

@@ -125,7 +125,7 @@ def transfer(options: Namespace) -> None:
     equation, mean, se = _equation(options), _number(options.input), _number(options.se)
     if not options.population:
         described = {name: getattr(options, name) is not None for name in ("columns", "weights", "missing", "labels")}
-        unused("without --population", **described, first_level=options.first_level != 1)
+        unused("without --population", **described, first_level=options.first_level not in (None, 1))
     if mean is not None:
         if not options.population:
             reading = ("encoding", "separator", "sheet", "table")

@@ -67,7 +67,9 @@ def add_coding(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the responses")
     group.add_argument("--columns", metavar="A,B,C,D,E", help="the level columns in order, or one of profiles")
     add_missing(group)
-    group.add_argument("--first-level", type=int, choices=(0, 1), default=1, help="the code of no problem")
+    group.add_argument(
+        "--first-level", type=int, choices=(0, 1), help="the code of the lowest level, if not the instrument's own"
+    )
     group.add_argument("--labels", action="append", metavar="TEXT=LEVEL", help="such as none=1,slight=2")
 
 

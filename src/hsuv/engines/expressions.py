@@ -18,6 +18,7 @@ TEMPORARY = "\x00hsuv "
 
 
 def read_numbers(responses: Responses, schema: Schema, coding: Coding) -> list[pl.Expr]:
+    coding = coding.on(responses.instrument)
     profiles_of = responses.instrument if responses.is_profile else None
     for name in responses.columns:
         decode.require_readable(name, schema[name])
@@ -31,10 +32,21 @@ def read_cells(
     responses: Responses, schema: Schema, coding: Coding, numbers: Sequence[pl.Expr] | None = None
 ) -> list[decode.Cell]:
     numbers = numbers or read_numbers(responses, schema, coding)
-    names = responses.columns
+    names, coding = responses.columns, coding.on(responses.instrument)
     return decode.cells(
         numbers, [schema[name] for name in names], responses.instrument, [*map(coding.of_column, names)]
     )
+
+
+def looked_up(sets: Sequence[ValueSet], position: pl.Expr, choice: pl.Expr | None = None) -> pl.Expr:
+    """The utility at a row of the lookup table, in the set whose number is `choice`."""
+    instrument = sets[0].instrument
+    if instrument.is_listed:
+        table = pl.concat([each.utilities for each in sets], rechunk=True)
+        return pl.lit(table).gather(position if choice is None else position + choice * instrument.size)
+    if choice is None:
+        return sets[0].at(position)
+    return pl.coalesce(pl.when(choice == number).then(each.at(position)) for number, each in enumerate(sets))
 
 
 def expression(value_set: ValueSet, responses: Responses, coding: Coding) -> pl.Expr:
@@ -44,7 +56,7 @@ def expression(value_set: ValueSet, responses: Responses, coding: Coding) -> pl.
         dtypes = [dtype for _, dtype in typed]
         row = read_cells(responses, dict(zip(responses.columns, dtypes, strict=True)), coding)
         position = pl.when(decode.valid(row)).then(decode.position(row, responses.instrument))
-        return pl.lit(value_set.utilities).gather(position)
+        return looked_up([value_set], position)
 
     return pl.pipe_with_dtype([decode.column(name) for name in responses.columns], build).alias("utility")
 
@@ -57,24 +69,23 @@ def position_column(task: int) -> str:
     return f"{TEMPORARY}position {task}"
 
 
-def offset_column(task: int) -> str:
-    return f"{TEMPORARY}offset {task}"
+def choice_column(task: int) -> str:
+    return f"{TEMPORARY}choice {task}"
 
 
 def key_column(key: int) -> str:
     return f"{TEMPORARY}key {key}"
 
 
-def _offset(plan: Plan, task: Task) -> pl.Expr:
-    """Where the table of each row's class starts; null for a row that the task does not serve."""
+def _choice(plan: Plan, task: Task) -> pl.Expr:
+    """The number of each row's value set among the task's; null for a row that the task does not serve."""
     index = pl.col(key_column(0)).cast(pl.UInt32)
     for number, key in enumerate(plan.keys[1:], start=1):
         index = index * key.size + pl.col(key_column(number))
-    size, classes = task.responses.instrument.size, plan.size
-    if len(task.classes) == classes:
-        return index * size
-    starts = {served: place * size for place, served in enumerate(task.classes)}
-    return pl.lit(pl.Series([starts.get(each) for each in range(classes)], dtype=pl.UInt32)).gather(index)
+    if len(task.classes) == plan.size:
+        return index
+    places = {served: place for place, served in enumerate(task.classes)}
+    return pl.lit(pl.Series([places.get(each) for each in range(plan.size)], dtype=pl.UInt32)).gather(index)
 
 
 def with_workings(frame: pl.LazyFrame, plan: Plan) -> pl.LazyFrame:
@@ -95,10 +106,9 @@ def with_workings(frame: pl.LazyFrame, plan: Plan) -> pl.LazyFrame:
         located[position_column(number)] = decode.position(row, task.responses.instrument)
         position: pl.Expr = pl.when(valid_column(number)).then(position_column(number))
         if plan.keys:
-            located[offset_column(number)] = _offset(plan, task)
-            position += pl.col(offset_column(number))
-        for name in task.outputs:
-            outputs[name].append(pl.lit(task.table(name)).gather(position))
+            located[choice_column(number)] = _choice(plan, task)
+        for name, sets in task.outputs.items():
+            outputs[name].append(looked_up(sets, position, pl.col(choice_column(number)) if plan.keys else None))
     gathered = [(parts[0] if len(parts) == 1 else pl.coalesce(parts)).alias(name) for name, parts in outputs.items()]
     for stage in (read, located):
         frame = frame.with_columns(expression.alias(name) for name, expression in stage.items())

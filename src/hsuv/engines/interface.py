@@ -30,10 +30,6 @@ class Task:
     outputs: Mapping[str, Sequence[ValueSet]] = field(default_factory=dict)
     classes: Sequence[int] = ()
 
-    def table(self, name: str) -> pl.Series:
-        """An output's lookup tables, end to end."""
-        return pl.concat([value_set.utilities for value_set in self.outputs[name]], rechunk=True)
-
 
 @dataclass(frozen=True)
 class Plan:

@@ -96,14 +96,14 @@ class Scorer:
         kept = [pl.col(expressions.valid_column(number)) for number in range(len(plan.tasks))]
         if plan.keys:
             kept += [pl.col(expressions.key_column(number)).is_null() for number in range(len(plan.keys))]
-            kept += [pl.col(expressions.offset_column(number)).is_not_null() for number in range(len(plan.tasks))]
+            kept += [pl.col(expressions.choice_column(number)).is_not_null() for number in range(len(plan.tasks))]
         worked = expressions.with_workings(self._plain_numbers(inputs).lazy(), plan)
         result = worked.select(*kept, *map(decode.column, plan.outputs)).collect()
         for number, tally in enumerate(self.findings.tallies):
             valid = result[expressions.valid_column(number)]
             if plan.keys:
                 # A row with no class is still checked, if no other instrument could claim it.
-                served = result[expressions.offset_column(number)]
+                served = result[expressions.choice_column(number)]
                 whole = len({task.responses.instrument for task in plan.tasks}) == 1
                 rows = len(inputs) if whole else int(served.sum())
                 self._count(tally, inputs, rows, valid & served, ~valid if whole else ~valid & served)
@@ -144,9 +144,9 @@ class Scorer:
         if suspect.any():
             tally.invalid += self._explain(tally, self._rows(inputs, suspect))
         too_few = self._one_batch and tally.scored < MANY_ROWS
-        if responses.instrument.id == "eq5d-5l" and not tally.above_3 and not too_few:
+        if (shorter := responses.instrument.shorter_version) and not tally.above_3 and not too_few:
             row = expressions.read_cells(responses, inputs.schema, self.plan.coding)
-            high = (pl.any_horizontal(decode.level(cell) > 3 for cell in row) & pl.col(_ROW)).any()
+            high = (pl.any_horizontal(decode.level(cell) > shorter for cell in row) & pl.col(_ROW)).any()
             marked = inputs.with_columns(scored.alias(_ROW)).lazy()
             tally.above_3 = any(part.select(high).collect().item() for part in (marked.head(_FIRST_ROWS), marked))
 

@@ -109,13 +109,14 @@ def counts(frame: Any, plan: Plan) -> Any:
     entries = [entry(f"{name} IS NULL", _KEY, n, shown(plan.keys[n].column)) for n, name in enumerate(query.classes)]
     one_instrument = len({task.responses.instrument for task in plan.tasks}) == 1
     for number, (task, numbers, position) in enumerate(zip(plan.tasks, query.numbers, query.positions, strict=True)):
-        served = f"{query.part(task)} IS NOT NULL"
+        served = f"{query.choice(task)} IS NOT NULL"
         checked = "true" if one_instrument else served
         parts = zip(query.dimensions(task, numbers), task.responses.instrument.levels, query.codings(task), strict=True)
         levels = [query.level(*each) for each in parts]
         outcome = (
             f"CASE WHEN {position} IS NULL OR NOT {served} THEN 'none' "
-            f"WHEN greatest({', '.join(levels)}) > 3 THEN 'high' ELSE 'low' END"
+            f"WHEN greatest({', '.join(levels)}) > {task.responses.instrument.shorter_version or 0} "
+            "THEN 'high' ELSE 'low' END"
         )
         entries.append(entry(checked, number, _ROW, outcome))
         for place, column in enumerate(task.responses.columns):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -11,19 +10,64 @@ from typing import Any, Literal
 
 import polars as pl
 
+from hsuv.catalogue.parts import Parts
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.engines.interface import Pivot, Plan, Task
 from hsuv.errors import ColumnError, quoted
+from hsuv.instruments import Instrument
 from hsuv.responses import decode
 from hsuv.responses.coding import BLANKS, CODE_PATTERN, Coding, profile_pattern
 from hsuv.responses.keys import Key, classes_of
 
 Kind = Literal["integer", "float", "decimal", "text", "other"]
+SIGNS = {"sum": " + ", "product": " * "}
+SMALL_SIDE = 5
+DIGITS_IN_AN_INTEGER = 9
+_SAFE_IN_AN_INTEGER = 2**29  # states
 
 
 def numbers_text(values: pl.Series) -> str:
     """Numbers with commas between, exact to the last bit."""
     return str(values.cast(pl.String).fill_null("NULL").str.join(",").item())
+
+
+def digits_of(profile: str, size: int, divide: str) -> list[str]:
+    return [f"({profile} {divide} {10**power} % 10)" for power in reversed(range(size))]
+
+
+def position(instrument: Instrument, cells: Sequence[tuple[str, int | None]], refusals: Sequence[str] = ()) -> str:
+    """The row of the lookup table, from 0, or NULL. Every SQL engine and script takes the rule from here.
+
+    Each cell is a number with the code of its lowest level, or with None if it is a rank or NULL already.
+    """
+    tests, terms, shift = list(refusals), [], 0
+    for (number, first), count, stride in zip(cells, instrument.levels, instrument.strides, strict=True):
+        if first is not None:
+            tests += [f"{number} < {first}", f"{number} >= {first + count}"]
+        terms.append(f"{number if instrument.size < _SAFE_IN_AN_INTEGER else f'CAST({number} AS BIGINT)'} * {stride}")
+        shift += stride * (1 if first is None else first)
+    total = f"{' + '.join(terms)} - {shift}"
+    return f"CASE {' '.join(f'WHEN {test} THEN NULL' for test in tests)} ELSE {total} END" if tests else total
+
+
+def without_noise(utility: str) -> str:
+    """Bit for bit what `catalogue.parts.without_noise` gives."""
+    return f"floor(({utility}) * 1e14 + 5e-1) / 1e14"
+
+
+def is_small(instrument: Instrument) -> bool:
+    """Whether its states lie among those of five dimensions of five levels, for which SQL has quicker ways."""
+    return len(instrument.levels) == SMALL_SIDE >= max(instrument.levels) and instrument.first_level == 1
+
+
+def in_base_7(numbers: Sequence[str]) -> str:
+    """A small instrument's levels as one number, or 0.
+
+    One quick test keeps each from 0 to 7, so that 1, 1, 1, 0, 11 cannot pass for 11111. A 7 still
+    carries, but leaves a digit 0 behind, which no state has.
+    """
+    total = " + ".join(f"{number} * {7**power}" for power, number in enumerate(reversed(numbers)))
+    return f"CASE WHEN ({' | '.join(numbers)}) >> 3 <> 0 THEN 0 ELSE {total} END"
 
 
 class Table(ABC):
@@ -89,7 +133,7 @@ class Query:
 
     table: Table
     plan: Plan
-    # Index plain EQ-5D levels in base 7, as hsuv_base_7 in sql/duckdb/scoring.sql does and explains.
+    # Index a small instrument's plain levels by `in_base_7`.
     base_7: bool = False
     # Write each working column out where it is used, for a front that can only add the outputs.
     inline: bool = False
@@ -112,56 +156,62 @@ class Query:
         self.stages[stage][name] = expression
         return name
 
+    def _coding(self, task: Task) -> Coding:
+        return self.plan.coding.on(task.responses.instrument)
+
     def _number(self, task: Task, column: str) -> str:
-        table, coding, cell = self.table, self.plan.coding.of_column(column), self.table.cell(column)
-        if table.kind(column) == "integer":
-            return table.integer(cell)
-        if table.kind(column) == "float":
-            return table.whole(cell)
+        """A cell as an integer. A profile too long for one becomes the text of its digits."""
+        table, coding, cell = self.table, self._coding(task).of_column(column), self.table.cell(column)
+        size, is_profile = len(task.responses.instrument.levels), task.responses.is_profile
+        is_long = is_profile and size > DIGITS_IN_AN_INTEGER
+        if table.kind(column) in ("integer", "float") and not is_long:
+            return table.integer(cell) if table.kind(column) == "integer" else table.whole(cell)
         text, trimmed = table.text(column), table.trimmed(column)
-        if task.responses.is_profile:
-            pattern = profile_pattern(len(task.responses.instrument.levels), padded=coding.first_level == 0)
-            return table.integer(table.digits(table.captured(trimmed, pattern)))
-        return table.choose(f"lower({trimmed})", decode.word_codes(coding), table.code(text, trimmed))
+        if not is_profile:
+            return table.choose(f"lower({trimmed})", decode.word_codes(coding), table.code(text, trimmed))
+        if is_long and table.kind(column) == "float":  # An engine may write it as 1.1E10.
+            exact = f"abs({cell}) < 1e15 AND {cell} = floor({cell})"
+            trimmed = f"CASE WHEN {exact} THEN CAST(CAST({cell} AS BIGINT) AS {table.text_type}) END"
+        digits = table.digits(table.captured(trimmed, profile_pattern(size, padded=coding.first_level == 0)))
+        return f"lpad(nullif({digits}, ''), {size}, '0')" if is_long else table.integer(digits)
 
     def dimensions(self, task: Task, numbers: Sequence[str]) -> Sequence[str]:
+        size = len(task.responses.instrument.levels)
         if not task.responses.is_profile:
             return numbers
-        size = len(task.responses.instrument.levels)
-        return [f"({numbers[0]} {self.table.divide} {10**power} % 10)" for power in reversed(range(size))]
+        if size > DIGITS_IN_AN_INTEGER:
+            return [self.table.integer(f"substr({numbers[0]}, {place}, 1)") for place in range(1, size + 1)]
+        return digits_of(numbers[0], size, self.table.divide)
 
     def codings(self, task: Task) -> list[Coding]:
         """The coding of each dimension."""
         responses = task.responses
-        codings = [self.plan.coding.of_column(name) for name in responses.columns]
+        codings = [self._coding(task).of_column(name) for name in responses.columns]
         return codings * len(responses.instrument.levels) if responses.is_profile else codings
 
     def level(self, number: str, count: int, coding: Coding) -> str:
         return self.table.choose(number, decode.code_levels(count, coding))
 
     def _in_base_7(self, task: Task) -> bool:
-        coding, responses = self.plan.coding, task.responses
-        is_plain = coding.first_level == 1 and coding.is_plain(responses.instrument.levels[0])
-        return self.base_7 and is_plain and len(responses.columns) == 5 and not self.plan.keys
+        coding, instrument = self._coding(task), task.responses.instrument
+        is_plain = coding.first_level == 1 and coding.is_plain(max(instrument.levels))
+        return (
+            self.base_7 and is_plain and is_small(instrument) and not task.responses.is_profile and not self.plan.keys
+        )
 
     def _position(self, task: Task, numbers: Sequence[str]) -> str:
         if self._in_base_7(task):
-            total = " + ".join(f"{number} * {7**power}" for power, number in enumerate(reversed(numbers)))
-            return f"CASE WHEN ({' | '.join(numbers)}) >> 3 <> 0 THEN 0 ELSE {total} END"
+            return in_base_7(numbers)
         instrument, codings = task.responses.instrument, self.codings(task)
-        refusals, terms, shift = [], [], 0
-        if task.responses.is_profile:
+        refusals = []
+        if task.responses.is_profile and len(instrument.levels) <= DIGITS_IN_AN_INTEGER:
             refusals = [f"{numbers[0]} < 0", f"{numbers[0]} >= {10 ** len(instrument.levels)}"]
             refusals += [f"{numbers[0]} = {code}" for code in codings[0].missing_codes if code > 9]
-        for number, count, stride, coding in zip(
-            self.dimensions(task, numbers), instrument.levels, instrument.strides, codings, strict=True
-        ):
-            if coding.is_plain(count):
-                refusals += [f"{number} < {coding.first_level}", f"{number} >= {coding.first_level + count}"]
-            terms.append(f"{number if coding.is_plain(count) else self.level(number, count, coding)} * {stride}")
-            shift += stride * (coding.first_level if coding.is_plain(count) else 1)
-        total = f"{' + '.join(terms)} - {shift}"
-        return f"CASE {' '.join(f'WHEN {test} THEN NULL' for test in refusals)} ELSE {total} END" if refusals else total
+        cells = [
+            (number, coding.first_level) if coding.is_plain(count) else (self.level(number, count, coding), None)
+            for number, count, coding in zip(self.dimensions(task, numbers), instrument.levels, codings, strict=True)
+        ]
+        return position(instrument, cells, refusals)
 
     def _class(self, key: Key) -> str:
         table, cell = self.table, self.table.cell(key.column)
@@ -171,7 +221,7 @@ class Query:
         known = key.known or classes_of(key, pl.Series(table.distinct(key.column, None), dtype=pl.String))
         return table.choose(table.text(key.column), known)
 
-    def part(self, task: Task) -> str:
+    def choice(self, task: Task) -> str:
         """The number, among the task's value sets, of each row's."""
         if not self.plan.keys:
             return "0"
@@ -182,29 +232,38 @@ class Query:
             return index
         return self.table.choose(index, {each: place for place, each in enumerate(task.classes)})
 
-    def _look_up(self, sets: Sequence[ValueSet], part: str, position: str) -> str:
-        element, halves = self.table.element, [each.halves for each in sets if each.halves]
-        if len(halves) < len(sets):
-            index = position if part == "0" else f"{part} * {sets[0].instrument.size} + {position}"
-            return element(pl.concat([each.utilities for each in sets]), index)
-        height, width = len(halves[0].first), len(halves[0].second)
-        first = pl.Series(list(itertools.chain(*(half.first for half in halves))))
-        second = pl.Series(list(itertools.chain(*(half.second for half in halves))))
-        product = (
-            f"{element(first, f'{part} * {height} + {position} {self.table.divide} {width}')} * "
-            f"{element(second, f'{part} * {width} + {position} % {width}')}"
+    def _look_up(self, sets: Sequence[ValueSet], choice: str, row: str) -> str:
+        instrument = sets[0].instrument
+        for each in sets:
+            each.value(instrument.best)  # Refuse a broken set.
+        if not any(each.parts for each in sets):
+            index = row if choice == "0" else f"{choice} * {instrument.size} + {row}"
+            return self.table.element(pl.concat([each.utilities for each in sets]), index)
+        values = [
+            self._of_parts(each.parts, row) if each.parts else self.table.element(each.utilities, row) for each in sets
+        ]
+        branches = " ".join(f"WHEN {number} THEN {value}" for number, value in enumerate(values))
+        return values[0] if choice == "0" else f"CASE {choice} {branches} END"
+
+    def _of_parts(self, parts: Parts, row: str) -> str:
+        instrument, elements = parts.instrument, []
+        for part, stride, values in zip(instrument.parts, instrument.part_strides, parts.values, strict=True):
+            elements.append(self.table.element(values, f"({row} {self.table.divide} {stride} % {part.size})"))
+        total = f"{SIGNS[parts.combination].join(elements)} + ({parts.offset:.17e})"
+        utility = without_noise(total)
+        # least() would turn NULL into the cap.
+        return (
+            utility if parts.cap is None else f"CASE WHEN {row} IS NOT NULL THEN least({utility}, {parts.cap:.17e}) END"
         )
-        offset = element(pl.Series([half.offset for half in halves]), part)
-        return f"floor(({product} + {offset}) * 1e14 + 5e-1) / 1e14"
 
     def outputs(self) -> dict[str, str]:
         parts: dict[str, list[str]] = defaultdict(list)
-        for task, position in zip(self.plan.tasks, self.positions, strict=True):
+        for task, row in zip(self.plan.tasks, self.positions, strict=True):
             for name, sets in task.outputs.items():
                 if self._in_base_7(task):
-                    parts[name].append(self.table.element(_spread_in_base_7(sets[0]), position))
+                    parts[name].append(self.table.element(_spread_in_base_7(sets[0]), row))
                 else:
-                    parts[name].append(self._look_up(sets, self.part(task), position))
+                    parts[name].append(self._look_up(sets, self.choice(task), row))
         return {name: f"coalesce({', '.join(each)})" for name, each in parts.items()}
 
 

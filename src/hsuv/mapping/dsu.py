@@ -46,7 +46,7 @@ def map_dsu(
     sex_codes: SexCodes = None,
     columns: Columns | None = None,
     missing: Missing = None,
-    first_level: int = 1,
+    first_level: int | None = None,
     labels: Labels = None,
     name: str = "utility",
     annotate: bool = False,

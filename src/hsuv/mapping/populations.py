@@ -43,7 +43,7 @@ def state_shares(
     totals = placed.group_by("position").agg(pl.col("weight").sum(), usable=usable.all()).collect()
     if not totals["usable"].all():
         raise DataError(f"Column {quoted(weights)} holds a missing or negative weight. Correct or drop those rows.")
-    return pl.zeros(instrument.size, eager=True).scatter(totals["position"], totals["weight"])
+    return pl.zeros(len(instrument.states), eager=True).scatter(totals["position"], totals["weight"])
 
 
 def line(
@@ -54,7 +54,7 @@ def line(
     columns: Columns | None = None,
     weights: str | None = None,
     missing: Missing = None,
-    first_level: int = 1,
+    first_level: int | None = None,
     labels: Labels = None,
 ) -> lines.Line:
     source, target = resolve.value_set(source), resolve.value_set(target)
@@ -64,7 +64,7 @@ def line(
             columns=columns is not None,
             weights=weights is not None,
             missing=missing is not None,
-            first_level=first_level != 1,
+            first_level=first_level not in (None, 1),
             labels=labels is not None,
         )
         return lines.fit(source, target)
@@ -82,7 +82,7 @@ def transfer(
     columns: Columns | None = None,
     weights: str | None = None,
     missing: Missing = None,
-    first_level: int = 1,
+    first_level: int | None = None,
     labels: Labels = None,
 ) -> lines.Transfer:
     """Carry a mean utility from one value set's scale to another's, along the line between their values.

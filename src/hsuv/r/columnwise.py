@@ -30,7 +30,7 @@ def utilities(
     value_set: Any = None,
     *,
     missing: Missing = None,
-    first_level: int = 1,
+    first_level: int | None = None,
     labels: Labels = None,
     strict: bool = False,
     named: bool = False,
@@ -59,7 +59,9 @@ def table(value_set: Any, columns: list[str] | str) -> dict[str, Any]:
     """The utilities in table order. With `many` rows, the absence of any `high` state is worth a warning."""
     chosen = resolve.value_set(value_set)
     responses, states = declared(columns, chosen.instrument), chosen.instrument.states
-    high = states.select(pl.max_horizontal(chosen.instrument.dimensions) > 3).to_series()
+    high = states.select(
+        pl.max_horizontal(chosen.instrument.dimensions) > (chosen.instrument.shorter_version or 0)
+    ).to_series()
     return {
         "utilities": chosen.utilities,
         "profiles": states["state"] if responses.is_profile else None,
@@ -76,13 +78,13 @@ def offsets(
     columns: list[str] | str,
     *,
     missing: Missing = None,
-    first_level: int = 1,
+    first_level: int | None = None,
     labels: Labels = None,
     strict: bool = False,
 ) -> pl.Series:
     """How far each value moves in the table, in the column at `place`: null if it is missing, and -1 if in doubt."""
     instrument = resolve.value_set(value_set).instrument
-    responses, coding = declared(columns, instrument), Coding.of(missing, first_level, labels)
+    responses, coding = declared(columns, instrument), Coding.of(missing, first_level, labels).on(instrument)
     coding.require_columns(responses.columns)
     name = responses.columns[place - 1]
     decode.require_readable(name, cells.dtype)

@@ -84,7 +84,7 @@ def score(scorer: Scorer, given: Mapping[str, Vector], room: Callable[[str, int]
         instrument, inputs = task.responses.instrument, [given[name] for name in task.responses.columns]
         columns = [each.numbers.to_numpy() for each in inputs]
         levels = [
-            each.levels(count, plan.coding.of_column(each.name))
+            each.levels(count, plan.coding.on(instrument).of_column(each.name))
             for each, count in zip(inputs, instrument.levels, strict=True)
         ]
         # Small codes are their own digits. Others are first turned into their levels, which costs a step.
@@ -94,7 +94,9 @@ def score(scorer: Scorer, given: Mapping[str, Vector], room: Callable[[str, int]
             for each, step, count in zip(levels, steps, instrument.levels, strict=True)
         ]
         valid, states = _states(instrument, by_digit)
-        tables = [np.where(valid, task.table(name).to_numpy()[states], vectors.NA_REAL) for name in task.outputs]
+        tables = [
+            np.where(valid, sets[0].utilities.to_numpy()[states], vectors.NA_REAL) for sets in task.outputs.values()
+        ]
         rows = len(columns[0])
         places, shares = np.empty(rows, np.uint16), _shares(rows)
         with ThreadPoolExecutor(len(shares)) as pool:
@@ -103,7 +105,9 @@ def score(scorer: Scorer, given: Mapping[str, Vector], room: Callable[[str, int]
             results = {name: np.frombuffer(room(name, rows), np.float64) for name in task.outputs}
             list(locating)
             suspects = np.concatenate(list(pool.map(partial(_gather, places, tables, [*results.values()]), shares)))
-        high = valid & (instrument.states.drop("state").to_numpy().max(axis=1) > 3)[states]
+        high = (
+            valid & (instrument.states.drop("state").to_numpy().max(axis=1) > (instrument.shorter_version or 0))[states]
+        )
         tally.above_3 = any(high[places[block]].any() for share in shares for block in share)
         cells = of_columns(
             each.meant(pl.Series(column[suspects])) for each, column in zip(inputs, columns, strict=True)

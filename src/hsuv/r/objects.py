@@ -22,7 +22,7 @@ import polars as pl
 from hsuv.catalogue import resolve
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import DataError
-from hsuv.instruments import Instrument, instrument
+from hsuv.instruments import Instrument, described, instrument
 from hsuv.storage import reason
 
 FORMAT_VERSION = 1
@@ -67,7 +67,7 @@ def _document(value: Any) -> Any:
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, Instrument):
-        return {"instrument": value.id}
+        return {"instrument": value.id if value.is_shipped else value.entry()}
     if isinstance(value, ValueSet) and resolve.is_shipped(value):
         return {"shipped": value.id}
     if isinstance(value, pl.DataFrame | pl.Series):
@@ -88,8 +88,8 @@ def _document(value: Any) -> Any:
 
 def _value(document: Any) -> Any:
     match document:
-        case {"instrument": id}:
-            return instrument(id)
+        case {"instrument": given}:
+            return instrument(given) if isinstance(given, str) else described(given)
         case {"shipped": id}:
             return resolve.by_id(id)
         case {"frame": text}:

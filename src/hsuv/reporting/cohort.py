@@ -84,9 +84,7 @@ def gather(study: Study, instrument: Instrument, extras: Extras) -> Cohort:
     findings = engine_for(study.data).inspect(Plan([Task(each) for each in found], study.coding))
     for message in findings.judge(strict=False, consequence="Some rows were left out."):
         warn(message)
-    rows = rows.with_columns(
-        pairs.looked_up(instrument.states["state"], pl.col(visit)).alias(visit) for visit in visits
-    )
+    rows = rows.with_columns(instrument.at(pl.col(visit), instrument.profile).alias(visit) for visit in visits)
     usable = pl.all_horizontal(pl.col(*visits).is_not_null())
     if study.weights:
         usable &= has_weight(pl.col("w"))

@@ -9,6 +9,7 @@ from typing import Any, Unpack
 import polars as pl
 
 import hsuv
+from hsuv.analysis.choice import require_qalys
 from hsuv.analysis.pairs import Extras
 from hsuv.analysis.rows import Pairing, Study, as_list
 from hsuv.catalogue import resolve
@@ -24,7 +25,6 @@ from hsuv.responses.reasons import as_text
 from hsuv.storage import replacing
 
 _MOST_GROUPS = 50
-_DIMENSIONS = "mo is mobility, sc self-care, ua usual activities, pd pain/discomfort and ad anxiety/depression."
 
 
 def report(
@@ -63,6 +63,9 @@ def report(
         raise UsageError(
             f"The value sets {listed(each.id for each in sets)} score different instruments. A crosswalk id may serve."
         )
+    _ = sets[0].frame  # The suppression of small counts needs every state.
+    if years is not None:
+        require_qalys(sets[0])
     if not isinstance(threshold, int) or threshold < 1:
         raise UsageError(f"{option('threshold')} must be a whole number from 1, not {spelled(threshold)}.")
     if (age is None) != (sex is None) or (provider is None and (predicted or covariates or provider_only)):
@@ -136,7 +139,7 @@ def _opening(cohort: Cohort, chosen: ValueSet, threshold: int, some_too_small: b
         read.append(
             f"{HIDDEN} marks a count below {threshold}, or a figure that would give one away; charts leave these blank."
         )
-    yield note(" ".join(read + [_DIMENSIONS] * (chosen.instrument.family == "eq5d")))
+    yield note(" ".join([*read, chosen.instrument.key]).strip())
     if cohort.repeats:
         yield tag(
             "p",

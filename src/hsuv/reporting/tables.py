@@ -96,13 +96,17 @@ class Tables:
         self._add("pareto", self.of_pairs(change.pareto_change), [classes == n for n in range(len(change.CLASSES))])
         for name, before, after in zip(self.system.dimensions, *map(self._levels, pairs.VISITS), strict=True):
             keys = pl.DataFrame({"dimension": name, "move": ["improved", "same", "worse"]})
-            self._add_counted("moves", keys, [after < before, after == before, after > before])
+            loss = (after - before) * self.system.worsening
+            self._add_counted("moves", keys, [loss < 0, loss == 0, loss > 0])
 
     def _describe(self, visit: str) -> None:
         label = self.visits[visit]
         for (name,), part in self.of_visit(describe.describe_levels, visit).group_by("dimension", maintain_order=True):
             self._add("levels", part, [pl.col(f"{visit} {name}") == level for level in part["level"]])
-        for end, figure in (("full_health", pl.col(visit) == 0), ("below_zero", pl.col(f"{visit} utility") < 0)):
+        for end, figure in (
+            ("full_health", pl.col(visit) == self.system.best_position),
+            ("below_zero", pl.col(f"{visit} utility") < 0),
+        ):
             self._add_counted("ends", pl.DataFrame({"visit": [label], "end": end}), [figure], rest=True)
         top = self.of_visit(describe.describe_profiles, visit).filter(pl.col("n") >= self._audit.threshold)
         self._add("profiles", top, [pl.col(f"{visit} state") == state for state in top["state"]], rest=True)
@@ -135,12 +139,13 @@ class Tables:
         self._add_counted(
             "histogram", pl.DataFrame({"visit": label, "utility": every * _BIN}), [bins == each for each in every]
         )
-        totals = list(range(len(levels), sum(self.system.levels) + 1))
+        lowest = len(levels) * self.system.first_level
+        totals = list(range(lowest, lowest + sum(self.system.levels) - len(levels) + 1))
         figures = [describe.level_sum(levels) == total for total in totals]
         self._add_counted("level_sum", pl.DataFrame({"visit": label, "level_sum": totals}), figures)
         common = self.of_visit(describe.level_frequency_scores, visit).filter(pl.col("n") >= self._audit.threshold)
         common, score = (
             common.sort("n", descending=True, maintain_order=True).head(10),
-            describe.level_frequency(levels, max(self.system.levels)),
+            describe.level_frequency(levels, self.system),
         )
         self._add("level_frequency", common, [score == each for each in common["level_frequency"]], rest=True)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from numbers import Real
 
 from hsuv.errors import ColumnError, UsageError, option, quoted, require_columns, spelled
+from hsuv.instruments import MOST_LEVELS, Instrument
 
 Code = int | float | str
 Codes = Code | Iterable[Code] | None
@@ -19,8 +20,8 @@ OTHER_COLUMNS = "*"  # among missing codes by column
 BLANKS = ("", "na", "n/a", "null", ".", "nan")
 SPACES = " \t\r\n\u00a0"
 
-# The patterns keep to what Rust, RE2, Java and PostgreSQL read alike. The files in sql/ hold the
-# same text, which a test checks. Each applies to a cell with SPACES trimmed from its ends.
+# The patterns keep to what Rust, RE2, Java and PostgreSQL read alike, as sql/ takes them from here.
+# Each applies to a cell with SPACES trimmed from its ends.
 CODE_PATTERN = r"""^["'(\[]?([+-]?[0-9]{1,9})(?:(?:[.,]0*)?["')\]]?| *[-.:=,)\]–] *[^-0-9 .,+][^0-9]*)$"""
 _PROFILE_SEPARATORS = (" +", "-", " - ", ", ?", ";", "/", "[.]", "_", "[|]")
 
@@ -29,6 +30,12 @@ def profile_pattern(size: int, *, padded: bool = False) -> str:
     """Captures a profile's digits, with any separators. A number loses leading zeros: `padded` allows that."""
     separated = "|".join(f"[0-9](?:{separator}[0-9]){{{size - 1}}}" for separator in _PROFILE_SEPARATORS)
     return rf"""^["']?([0-9]{{{"1," if padded else ""}{size}}}|{separated})(?:[.,]0*)?["']?$"""
+
+
+def any_profile_pattern() -> str:
+    """The same for any number of digits, which are then counted."""
+    separated = "|".join(f"[0-9](?:{separator}[0-9])+" for separator in _PROFILE_SEPARATORS)
+    return rf"""^["']?([0-9]+|{separated})(?:[.,]0*)?["']?$"""
 
 
 def normal(text: object) -> str:
@@ -43,7 +50,10 @@ def _whole(value: object) -> int | None:
 
 @dataclass(frozen=True)
 class Coding:
-    """What the user declared about the cells. A column in `by_column` has missing codes of its own."""
+    """What the user declared about the cells. A column in `by_column` has missing codes of its own.
+
+    Reading responses needs it `on` their instrument. From then on a level is a rank, from 1 for the lowest.
+    """
 
     first_level: int = 1
     missing_codes: frozenset[int] = frozenset()
@@ -51,9 +61,11 @@ class Coding:
     text_labels: Mapping[str, int] = field(default_factory=dict)
     code_labels: Mapping[int, int] = field(default_factory=dict)
     by_column: Mapping[str, Coding] = field(default_factory=dict)
+    first_is_stated: bool = False
+    is_ranked: bool = False
 
     @classmethod
-    def of(cls, missing: Missing = None, first_level: int = 1, labels: Labels = None) -> Coding:
+    def of(cls, missing: Missing = None, first_level: int | None = None, labels: Labels = None) -> Coding:
         if not (isinstance(missing, Mapping) and all(isinstance(key, str) for key in missing)):
             return cls._of_codes(missing, first_level, labels)
         # R gives the unnamed entries of a list the name "".
@@ -66,8 +78,8 @@ class Coding:
         return replace(cls._of_codes(shared, first_level, labels), by_column=own)
 
     @classmethod
-    def _of_codes(cls, missing: Missing, first_level: int, labels: Labels) -> Coding:
-        if first_level not in (0, 1):
+    def _of_codes(cls, missing: Missing, first_level: int | None, labels: Labels) -> Coding:
+        if first_level not in (None, 0, 1):
             raise UsageError(f"{option('first_level')} must be 0 or 1, not {spelled(first_level)}.")
         if labels is not None and not isinstance(labels, Mapping):
             raise UsageError(f"{option('labels')} gives each label its level: {option('labels', {'none': 1})}.")
@@ -79,10 +91,10 @@ class Coding:
                 codes.append(label)
                 continue
             level, number = _whole(value), _whole(label)
-            if level is None or not 1 <= level <= 6:
+            if level is None or not 0 <= level <= MOST_LEVELS:
                 raise UsageError(
                     f"{option('labels')} gives {quoted(label)} the level {spelled(value)}. "
-                    "Levels are whole numbers from 1, which is no problem."
+                    "Levels are whole numbers, as the instrument numbers them."
                 )
             known = texts.setdefault(normal(label), level) if number is None else numbers.setdefault(number, level)
             if known != level:
@@ -91,7 +103,28 @@ class Coding:
         if first_level == 0 and 0 in whole:
             raise UsageError(f"0 cannot be both: pass {option('first_level', 0)} or {option('missing', [0])}.")
         others = {normal(code) for code in codes if _whole(code) is None} - set(BLANKS)
-        return cls(int(first_level), frozenset(whole), frozenset(others), texts, numbers)
+        first = 1 if first_level is None else int(first_level)
+        return cls(first, frozenset(whole), frozenset(others), texts, numbers, first_is_stated=first_level is not None)
+
+    def on(self, instrument: Instrument) -> Coding:
+        """With the instrument's own first level unless another was stated, and labels that give ranks."""
+        if self.is_ranked:
+            return self
+        levels = [*self.text_labels.items(), *self.code_labels.items()]
+        if wrong := [label for label, level in levels if level < instrument.first_level]:
+            raise UsageError(
+                f"{option('labels')} gives {quoted(wrong[0])} the level 0. "
+                f"Levels are whole numbers from 1 in {instrument.name}."
+            )
+        shift = 1 - instrument.first_level
+        return replace(
+            self,
+            first_level=self.first_level if self.first_is_stated else instrument.first_level,
+            text_labels={label: level + shift for label, level in self.text_labels.items()},
+            code_labels={label: level + shift for label, level in self.code_labels.items()},
+            by_column={name: each.on(instrument) for name, each in self.by_column.items()},
+            is_ranked=True,
+        )
 
     def of_column(self, name: str) -> Coding:
         return self.by_column.get(name) or (replace(self, by_column={}) if self.by_column else self)

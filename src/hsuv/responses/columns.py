@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from hsuv.errors import ColumnError, UsageError, listed, option, quoted, require_columns, spelled, warn
-from hsuv.instruments import Instrument, instruments
+from hsuv.instruments import Instrument, families
 from hsuv.responses.names import PROFILE, Mention, dimension_named, fold, mentions
 
 Columns = str | Sequence[str] | Mapping[str, str]
@@ -59,7 +59,7 @@ def declared(columns: Columns, instrument: Instrument, argument: str = "columns"
     if isinstance(columns, Selection) and len(named_sets := complete_sets(columns, instrument)) == 1:
         return named_sets[0]
     if isinstance(columns, Mapping):
-        named = {dimension_named(str(key), instrument.family): name for key, name in columns.items()}
+        named = {dimension_named(str(key), instrument): name for key, name in columns.items()}
         if set(named) != set(dimensions) or len(columns) != len(dimensions):
             raise UsageError(f"{option(argument)} needs the keys {listed(dimensions)}, not {listed(columns)}.")
         names = tuple(named[dimension] for dimension in dimensions)
@@ -79,8 +79,8 @@ def declared(columns: Columns, instrument: Instrument, argument: str = "columns"
     by_name = complete_sets(names, instrument) if not isinstance(columns, Mapping) else []
     if len(by_name) == 1 and by_name[0].columns != names:
         warn(
-            f"{option(argument)} is in the order {', '.join(dimensions)}, so {Responses(instrument, names)}, though the "
-            f"names say otherwise. If they are right, pass {option(argument, list(by_name[0].columns))}."
+            f"{option(argument)} is in the order {', '.join(dimensions)}, so {Responses(instrument, names)}, though "
+            f"the names say otherwise. If they are right, pass {option(argument, list(by_name[0].columns))}."
         )
     return Responses(instrument, names)
 
@@ -107,7 +107,24 @@ def find(available: Sequence[str], instrument: Instrument, columns: Columns | No
     for group in groups:
         if len(group) == len(instrument.dimensions) - 1 and set(used).isdisjoint(_first_columns(group)):
             warn(f"Not used: {_incomplete(group, instrument)}")
+    for responses in found:
+        _ask_about_longer_runs(responses, available)
     return _of_this_version(found, instrument)
+
+
+def _ask_about_longer_runs(responses: Responses, available: Sequence[str]) -> None:
+    """Items known by their numbers alone, as q1 to q12 are, may be the start of another questionnaire."""
+    count, last = len(responses.columns), responses.columns[-1]
+    before, number, after = last.rpartition(str(count))
+    if (
+        responses.instrument.dimensions[-1].endswith(str(count))
+        and number
+        and f"{before}{count + 1}{after}" in available
+    ):
+        warn(
+            f"{quoted(responses.columns[0])} to {quoted(last)} were read as {responses.instrument.name}, but the "
+            f"numbered columns go on. Check the value set; if it is right, name them with {option('columns')}."
+        )
 
 
 def complete_sets(available: Sequence[str], instrument: Instrument) -> list[Responses]:
@@ -119,11 +136,11 @@ def complete_sets(available: Sequence[str], instrument: Instrument) -> list[Resp
 def response_columns(available: Sequence[str]) -> set[str]:
     """The columns that look like responses to any instrument. File readers find the header by them."""
     found: set[str] = set()
-    for instrument in {each.family: each for each in instruments().values()}.values():
+    for instrument in families():
         for group in _groups(available, instrument):
             if len(group) == len(instrument.dimensions):
                 found.update(column for entries in group.values() for column, _ in entries)
-    return found or {column for column in available if dimension_named(column, PROFILE)}
+    return found or {column for column in available if dimension_named(column, None)}
 
 
 def _groups(available: Sequence[str], instrument: Instrument) -> list[_Group]:
@@ -131,7 +148,7 @@ def _groups(available: Sequence[str], instrument: Instrument) -> list[_Group]:
     plain: dict[tuple[str, str], _Group] = defaultdict(lambda: defaultdict(list))
     unnumbered: dict[tuple[str, str], _Group] = defaultdict(lambda: defaultdict(list))
     for column in available:
-        for mention in mentions(column, instrument.family):
+        for mention in mentions(column, instrument):
             plain[fold(mention.prefix), fold(mention.suffix)][mention.dimension].append((column, mention))
             # The question's own number, as in eq5d_2_selfcare, is no part of the visit's name.
             number = instrument.dimensions.index(mention.dimension) + 1
@@ -165,11 +182,11 @@ def _responses(group: _Group, instrument: Instrument) -> Responses:
 
 def _profiles(available: Sequence[str], instrument: Instrument) -> list[Responses]:
     found: dict[str, list[Responses]] = defaultdict(list)
-    others = {each.family for each in instruments().values()} - {instrument.family}
+    others = {fold(each.family) for each in families()} - {fold(instrument.family)}
     for column in available:
         if any(family in fold(column) for family in others):
             continue
-        for mention in mentions(column, PROFILE)[:1]:
+        for mention in mentions(column, None)[:1]:
             word = fold(column).removeprefix(fold(mention.prefix)).removesuffix(fold(mention.suffix))
             found[word].append(Responses(instrument, (column,), mention.prefix, mention.suffix))
     if len(found) > 1:
@@ -181,7 +198,7 @@ def _profiles(available: Sequence[str], instrument: Instrument) -> list[Response
     return next(iter(found.values()), None) or [
         Responses(instrument, (column,))
         for column in available
-        if fold(column) in (instrument.family, fold(instrument.id))
+        if fold(column) in (fold(instrument.family), fold(instrument.id))
     ]
 
 
@@ -196,7 +213,7 @@ def _version(responses: Responses) -> int | None:
 
 
 def _of_this_version(found: list[Responses], instrument: Instrument) -> list[Responses]:
-    if instrument.family != "eq5d":
+    if instrument.other_version is None:
         return found
     matching = [responses for responses in found if _version(responses) in (None, instrument.levels[0])]
     for responses in found:

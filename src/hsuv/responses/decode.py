@@ -21,6 +21,7 @@ from hsuv.responses.coding import BLANKS, CODE_PATTERN, SPACES, Coding, profile_
 from hsuv.responses.coding import normal as normal_text
 
 _NO_FRACTION = 2.0**52  # A double this large has no bits left for a fraction.
+_DIGITS_IN_INT32, _DIGITS_IN_A_DOUBLE = 9, 15
 UNREADABLE = -2_000_000_000
 LABELLED = 2_000_000_000  # plus the level: the code of a cell that holds one of the user's labels
 
@@ -68,7 +69,11 @@ def written_code(text: pl.Expr, coding: Coding) -> pl.Expr:
 def written_profile(text: pl.Expr, instrument: Instrument, coding: Coding) -> pl.Expr:
     """The number in any accepted spelling of a profile, or null."""
     pattern = profile_pattern(len(instrument.levels), padded=coding.first_level == 0)
-    return trimmed(text).str.extract(pattern).str.replace_all("[^0-9]", "").cast(pl.Int32, strict=False)
+    return trimmed(text).str.extract(pattern).str.replace_all("[^0-9]", "").cast(profile_type(instrument), strict=False)
+
+
+def profile_type(instrument: Instrument) -> type[pl.DataType]:
+    return pl.Int32 if len(instrument.levels) <= _DIGITS_IN_INT32 else pl.Int128
 
 
 def numbers(cells: pl.Expr, dtype: pl.DataType, coding: Coding, profiles_of: Instrument | None = None) -> pl.Expr:
@@ -79,7 +84,7 @@ def numbers(cells: pl.Expr, dtype: pl.DataType, coding: Coding, profiles_of: Ins
         known = pl.select(numbers(pl.lit(dtype.categories), pl.String(), coding, profiles_of)).to_series()
         return pl.lit(known).gather(cells.to_physical())
     text = cells.cast(pl.String)
-    plain = text.cast(pl.Int32, strict=False)
+    plain = text.cast(profile_type(profiles_of) if profiles_of else pl.Int32, strict=False)
     if profiles_of:
         plain = pl.when(text.str.len_bytes() == len(profiles_of.levels)).then(plain)
     rest = pl.when(plain.is_null()).then(text)
@@ -124,8 +129,14 @@ def level_cell(number: pl.Expr, dtype: pl.DataType, count: int, coding: Coding) 
 
 
 def profile_digits(number: pl.Expr, instrument: Instrument) -> list[pl.Expr]:
-    whole = number.cast(pl.UInt32, wrap_numerical=True)
-    return [whole // 10**power % 10 for power in reversed(range(len(instrument.levels)))]
+    if profile_type(instrument) == pl.Int32:
+        whole = number.cast(pl.UInt32, wrap_numerical=True)
+        return [whole // 10**power % 10 for power in reversed(range(len(instrument.levels)))]
+    whole = number.cast(pl.Int128, strict=False)
+    return [
+        (whole // pl.lit(10**power, pl.Int128) % 10).cast(pl.UInt32)
+        for power in reversed(range(len(instrument.levels)))
+    ]
 
 
 def cells(
@@ -139,8 +150,10 @@ def cells(
             for number, dtype, count, coding in zip(columns, kinds, instrument.levels, codings, strict=True)
         ]
     coding = codings[0]
-    number = columns[0].cast(pl.Float64 if kinds[0].is_float() else pl.Int64, strict=False)
-    whole = _within(number, pl.Float64() if kinds[0].is_float() else pl.Int64(), 0, 10 ** len(instrument.levels) - 1)
+    wide = pl.Float64() if kinds[0].is_float() else pl.Int64() if profile_type(instrument) == pl.Int32 else pl.Int128()
+    number, digits = columns[0].cast(wide, strict=False), len(instrument.levels)
+    # A double has lost the last digits of a longer profile.
+    whole = _within(number, wide, 0, 10 ** (min(digits, _DIGITS_IN_A_DOUBLE) if wide.is_float() else digits) - 1)
     if codes := [code for code in coding.missing_codes if code > 9]:
         whole &= ~pl.any_horizontal(number == code for code in codes)
     first, *others = (
@@ -157,19 +170,24 @@ def valid(row: Sequence[Cell]) -> pl.Expr:
 
 
 def position_type(instrument: Instrument) -> type[pl.DataType]:
-    return pl.UInt16 if instrument.size < 2**15 else pl.UInt32
+    return pl.UInt16 if instrument.size < 2**15 else pl.UInt32 if instrument.size < 2**31 else pl.UInt64
 
 
 def position(row: Sequence[Cell], instrument: Instrument) -> pl.Expr:
     """The row of the lookup table, for a valid row. The narrow arithmetic wraps round on any other."""
     narrow = position_type(instrument)
+    # Only the low bits of a number count: see `_low_bits`.
+    low = pl.UInt32 if narrow == pl.UInt64 else narrow
     pairs = list(zip(row, instrument.strides, strict=True))
-    total = reduce(operator.add, (cell.number.cast(narrow, wrap_numerical=True) * stride for cell, stride in pairs))
-    return total - sum((1 + cell.shift) * stride for cell, stride in pairs)
+    total = reduce(
+        operator.add,
+        (cell.number.cast(low, wrap_numerical=True).cast(narrow) * pl.lit(stride, narrow) for cell, stride in pairs),
+    )
+    return total - pl.lit(sum((1 + cell.shift) * stride for cell, stride in pairs), narrow)
 
 
 def level(cell: Cell) -> pl.Expr:
-    """The level, or null."""
+    """The level's rank from the lowest, or null."""
     return pl.when(cell.valid).then(cell.number.cast(pl.Int8, wrap_numerical=True) - cell.shift)
 
 

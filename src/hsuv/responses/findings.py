@@ -43,7 +43,7 @@ class Tally:
 
     @property
     def looks_like_3l(self) -> bool:
-        return self.responses.instrument.id == "eq5d-5l" and self.scored >= MANY_ROWS and not self.above_3
+        return self.responses.instrument.shorter_version is not None and self.scored >= MANY_ROWS and not self.above_3
 
 
 @dataclass
@@ -105,6 +105,14 @@ class Findings:
                 f"Column {quoted(name)} holds 0 in {counted(count)}. If levels run 0-{top - 1}, pass "
                 f"{option('first_level', 0)}; if 0 means missing, pass {self.coding.declaring([0])}."
             )
+        if found := _commonest_column(cells, reasons.ONE_TOO_HIGH):
+            name, count = found
+            top = max(max(each.responses.instrument.levels) for each in self.tallies if name in each.responses.columns)
+            return (
+                f"Column {quoted(name)} holds {top} in {counted(count)}, and the levels run 0-{top - 1}. "
+                f"If they are coded 1-{top}, pass {option('first_level', 1)}; "
+                f"if {top} means missing, pass {self.coding.declaring([top])}."
+            )
         if found := _commonest_column(cells, reasons.ABOVE_3):
             name, count = found
             codes = [code for code, level in self.coding.levels(5).items() if level > 3]
@@ -137,11 +145,12 @@ class Findings:
     def advice(self, cells: pl.DataFrame) -> list[str]:
         codes: dict[int | str, None] = {}
         words: list[str] = []
+        widths = {len(tally.responses.instrument.levels) for tally in self.tallies}
         for value, reason in cells.select("value", "reason").iter_rows():
             if reason not in (reasons.NOT_A_LEVEL, reasons.NOT_A_PROFILE) or value == OTHER_VALUES:
                 continue
             text = value.strip()
-            if reason == reasons.NOT_A_PROFILE and re.fullmatch(r"[0-9]{5}|[0-9]{8}", text):
+            if reason == reasons.NOT_A_PROFILE and text.isdecimal() and len(text) in widths:
                 codes |= dict.fromkeys(int(digit) for digit in text if digit > "6")
             elif number := re.fullmatch(r"(-?[0-9]{1,5})(?:\.0*)?", text):
                 if reason == reasons.NOT_A_LEVEL or re.fullmatch(r"-.*|[6-9]+", number[1]):

@@ -9,48 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
-# Lower case, without accents or spaces. Two names of one dimension may stand side by side, as in
-# "pain/discomfort". English, then German, French, Spanish, Italian, Portuguese, Dutch, the Nordic
-# languages and Polish.
-_NAMES = {
-    "eq5d": {
-        "mo": """mo mb mob mobil mobility
-            mobilitat mobilitaet beweglichkeit mobilite movilidad mobilita capacitadimovimento mobilidade
-            mobiliteit rorlighet mobilitet bevaegelighed gange liikkuminen poruszaniesie mobilnosc""",
-        "sc": """sc self selfcare care personalcare lookingaftermyself
-            selbstversorgung selbstpflege fursichselbstsorgen fuersichselbstsorgen autonomie
-            autonomiedelapersonne soinspersonnels cuidadopersonal autocuidado curadellapersona curadise
-            curapersonale cuidadospessoais cuidadopessoal zelfzorg personligvard egenvard hygien
-            personligpleje personligstell itsestaanhuolehtiminen samoobsluga""",
-        "ua": """ua act activ activity activities usual usualact usualacts usualactivity usualactivities
-            dailyactivities doingusualactivities
-            alltaglichetatigkeiten alltaeglichetaetigkeiten allgemeinetatigkeiten allgemeinetaetigkeiten
-            alltagsaktivitaten tatigkeiten aktivitaten aktivitaeten activites activitescourantes
-            activiteshabituelles actividades actividadescotidianas actividadeshabituales attivita
-            attivitaabituali atividades atividadeshabituais actividadeshabituais activiteiten
-            dagelijkseactiviteiten aktiviteter vanligaaktiviteter huvudsakligaaktiviteter
-            saedvanligeaktiviteter vanligegjoremal tavanomaisettoiminnot zwykleczynnosci""",
-        "pd": """pd pain disc discomfort paindisc paindiscomfort havingpain
-            schmerz schmerzen beschwerden korperlichebeschwerden koerperlichebeschwerden douleur douleurs
-            gene inconfort dolor malestar dolore fastidio dor pijn ongemak klachten smarta smartor besvar
-            smerte smerter ubehag kipu kivut vaivat bol dyskomfort""",
-        "ad": """ad anx anxiety anxious dep depr depression depressed anxdep anxietydepression worried
-            feelingworried sad unhappy
-            angst niedergeschlagenheit anxiete ansiedad depresion ansia depressione ansiedade depressao
-            somberheid depressie stemming oro nedstamdhet depresjon ahdistuneisuus masennus niepokoj
-            przygnebienie""",
-    },
-    "hui3": {
-        "vision": "vision vis sight sehen vue",
-        "hearing": "hearing hear hea horen ouie audition",
-        "speech": "speech spe sprechen parole elocution",
-        "ambulation": "ambulation amb mobility gehen mobilite marche",
-        "dexterity": "dexterity dex geschicklichkeit dexterite",
-        "emotion": "emotion emotions emo",
-        "cognition": "cognition cog kognition",
-        "pain": "pain pai schmerz schmerzen douleur",
-    },
-}
+from hsuv.instruments import Instrument
+
 PROFILE = "profile"
 _PROFILE_NAMES = "profile profil perfil profilo profiel healthprofile state healthstate gesundheitszustand"
 _CONJUNCTIONS = frozenset(
@@ -60,7 +20,7 @@ _LETTERS = str.maketrans({"æ": "ae", "ø": "o", "ł": "l"})
 _LONGEST_NAME = 6  # in words
 # Examples that a questionnaire prints after a heading, and that label exports keep.
 _EXAMPLES = re.compile(r"\s*\((?:e\.? ?g\b|z\.? ?b\b|ex\b|exemples?\b|p\.? ?ej\b|bijv\b|ad es\b).*?\)", re.I)
-_GLUED_PREFIX = re.compile(r"eq|hui|pre|post", re.I)
+_GLUED_PREFIX = re.compile(r"eq|hui|icecap|mhqol|aqol|pre|post", re.I)
 _GLUED_SUFFIX = re.compile(r"(?:pre|post|bl|fu)$", re.I)
 _CDISC_CODE = re.compile(r"(eq5d0[12])0([1-5])(?!\d)", re.I)
 
@@ -81,9 +41,12 @@ def fold(text: str) -> str:
 
 
 @cache
-def _dimensions_by_name(family: str) -> dict[str, str]:
-    names = {PROFILE: _PROFILE_NAMES} if family == PROFILE else _NAMES[family]
-    return {name: dimension for dimension, text in names.items() for name in text.split()}
+def _dimensions_by_name(instrument: Instrument | None) -> dict[str, str]:
+    """Two names of one dimension may stand side by side, as in "pain/discomfort"."""
+    if instrument is None:
+        return dict.fromkeys(_PROFILE_NAMES.split(), PROFILE)
+    others = {fold(name): dimension for dimension, text in instrument.names.items() for name in text.split()}
+    return others | {fold(dimension): dimension for dimension in instrument.dimensions}
 
 
 def _words(name: str) -> Iterator[tuple[int, int]]:
@@ -104,19 +67,25 @@ def _words(name: str) -> Iterator[tuple[int, int]]:
 
 
 @lru_cache(maxsize=4096)
-def mentions(column: str, family: str) -> tuple[Mention, ...]:
-    """Each way to read a column's name as a dimension of this family of instruments.
+def _folded_words(name: str) -> tuple[list[tuple[int, int]], list[str]]:
+    spans = list(_words(name))
+    return spans, [fold(name[start:end]) for start, end in spans]
 
-    >>> mentions("T1_Pain/Discomfort", "eq5d")
+
+@lru_cache(maxsize=4096)
+def mentions(column: str, instrument: Instrument | None) -> tuple[Mention, ...]:
+    """Each way to read a column's name as a dimension of an instrument, or with none as a column of profiles.
+
+    >>> from hsuv.instruments import instrument
+    >>> mentions("T1_Pain/Discomfort", instrument("eq5d-5l"))
     (Mention(dimension='pd', prefix='T1_', suffix=''),)
     """
     name = _EXAMPLES.sub("", unicodedata.normalize("NFC", column[:500]))
-    if family == "eq5d" and (code := _CDISC_CODE.search(name)):
-        dimension = list(_NAMES[family])[int(code[2]) - 1]
+    if instrument and (code := _CDISC_CODE.search(name)) and code[1].lower().startswith(instrument.family + "0"):
+        dimension = instrument.dimensions[int(code[2]) - 1]
         return (Mention(dimension, name[: code.end(1)], name[code.end() :]),)
-    spans = list(_words(name))
-    words = [fold(name[start:end]) for start, end in spans]
-    known = _dimensions_by_name(family)
+    spans, words = _folded_words(name)
+    known = _dimensions_by_name(instrument)
     found: list[tuple[str, int, int]] = []
     for first in range(len(words)):
         for last in range(min(len(words), first + _LONGEST_NAME), first, -1):
@@ -134,9 +103,9 @@ def mentions(column: str, family: str) -> tuple[Mention, ...]:
     )
 
 
-def dimension_named(name: str, family: str) -> str | None:
+def dimension_named(name: str, instrument: Instrument | None) -> str | None:
     """The dimension that this text names with nothing round it."""
-    for mention in mentions(name, family):
+    for mention in mentions(name, instrument):
         if not fold(mention.prefix + mention.suffix):
             return mention.dimension
     return None

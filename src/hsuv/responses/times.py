@@ -102,7 +102,9 @@ def is_same(text: str, given: object) -> bool:
     """Whether a visit's name in the data is the one that the user gave: 0.5 is also "0.50" and "0,5"."""
 
     def plain(name: object) -> float | str:
-        written = f"{name / datetime.timedelta(1):g} days" if isinstance(name, datetime.timedelta) else str(name).strip()
+        written = (
+            f"{name / datetime.timedelta(1):g} days" if isinstance(name, datetime.timedelta) else str(name).strip()
+        )
         if re.fullmatch(r"-?[0-9]+(?:[.,][0-9]+)?", written):
             return float(written.replace(",", "."))
         return re.sub(r"(?<=:[0-9]{2})(?:[.]0+)?(?:[+-][0-9]{2}:[0-9]{2})?$", "", written).removesuffix(" 00:00:00")
@@ -284,7 +286,9 @@ def on_one_clock(
         form = max((each.form for each in filled), key=len)
         # A date with no zone is a day of the zone that the other columns are in.
         is_mixed = any(each.local is None for each in filled)
-        days = {key: each.local if is_mixed and each.local is not None else each.values for key, each in columns.items()}
+        days = {
+            key: each.local if is_mixed and each.local is not None else each.values for key, each in columns.items()
+        }
         years = {key: each.cast(pl.Float64) / DAYS["years"] for key, each in days.items()}
         return years, Clock(first.name, unit or "years", form=form)
     if date_format is not None and first.kind != "empty":

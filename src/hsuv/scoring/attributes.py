@@ -1,4 +1,4 @@
-"""HUI3's single-attribute utilities."""
+"""Single-attribute utilities, such as HUI3's."""
 
 from __future__ import annotations
 
@@ -10,12 +10,13 @@ from typing import Any
 import polars as pl
 
 from hsuv import frames
+from hsuv.catalogue.terms import level_term, level_terms
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.engines import engine_for
 from hsuv.engines.interface import Plan, Task
 from hsuv.errors import UsageError, ValueSetError, listed, quoted, require_columns
 from hsuv.files.reader import read
-from hsuv.instruments import instrument
+from hsuv.instruments import families
 from hsuv.resources import VALUESETS
 from hsuv.responses import columns as response_columns
 from hsuv.responses.coding import Coding, Labels, Missing
@@ -29,8 +30,8 @@ def single_attribute_table(source: Any) -> pl.DataFrame:
     shipped = {path.stem: path for path in (VALUESETS / "single-attribute").glob("*.toml")}
     if isinstance(source, str) and source in shipped:
         utilities = tomllib.loads(shipped[source].read_text(encoding="utf-8"))["utilities"]
-        rows = [(name, level, value) for name, values in utilities.items() for level, value in enumerate(values, 1)]
-        return pl.DataFrame(rows, ["attribute", "level", "utility"], orient="row")
+        cells = [(name, level, value) for name, values in utilities.items() for level, value in enumerate(values, 1)]
+        return pl.DataFrame(cells, ["attribute", "level", "utility"], orient="row")
     if isinstance(source, str | os.PathLike):
         if not os.path.exists(source):
             raise UsageError(
@@ -46,20 +47,26 @@ def single_attribute_table(source: Any) -> pl.DataFrame:
 
 def attribute_plan(available: Sequence[str], source: Any, coding: Coding, columns: Columns | None) -> Plan:
     """Each attribute is scored as a value set of its own: a product in which the other attributes count as 1."""
-    hui3, table, sets = instrument("hui3"), single_attribute_table(source), {}
-    for name, top in zip(hui3.dimensions, hui3.levels, strict=True):
+    table, sets = single_attribute_table(source), {}
+    instrument = max(families(), key=lambda each: len(set(each.dimensions) & set(table["attribute"])))
+    for name in instrument.dimensions:
+        levels = list(instrument.levels_of(name))
         own = table.filter(pl.col("utility").is_finite(), attribute=name).sort("level")
-        if own["level"].to_list() != list(range(1, top + 1)):
-            raise ValueSetError(f"The single-attribute table needs one utility for each level of {name}, 1 to {top}.")
-        weights = {f"{name}{level}": utility for _, level, utility in own.iter_rows()}
+        if own["level"].to_list() != levels:
+            raise ValueSetError(
+                f"The single-attribute table needs one utility for each level of {name}, {levels[0]} to {levels[-1]}."
+            )
+        weights = dict.fromkeys(level_terms(instrument), 1.0) | {
+            level_term(name, level): value for _, level, value in own.iter_rows()
+        }
         sets[name] = ValueSet(
             id=f"{source if isinstance(source, str) else 'own'}:{name}",
-            instrument=hui3,
+            instrument=instrument,
             form="scaled_product",
             method="single-attribute utility",
             coefficients={"scale": 1.0, "offset": 0.0, **weights},
         )
-    found = response_columns.find(available, hui3, columns)
+    found = response_columns.find(available, instrument, columns)
     tasks = [
         Task(
             each,
@@ -79,7 +86,7 @@ def single_attribute_utilities(
     *,
     columns: Columns | None = None,
     missing: Missing = None,
-    first_level: int = 1,
+    first_level: int | None = None,
     labels: Labels = None,
     strict: bool = False,
 ) -> Frame:

@@ -8,7 +8,7 @@ from typing import Any
 from hsuv.engines import engine_for
 from hsuv.engines.interface import Pivot
 from hsuv.errors import ColumnError, UsageError, counted, listed, option, quoted, require_columns, warn
-from hsuv.instruments import instruments
+from hsuv.instruments import families
 from hsuv.responses import columns as response_columns
 from hsuv.responses.coding import normal
 from hsuv.responses.findings import ResponseError
@@ -19,16 +19,17 @@ Items = Mapping[str, Any] | None
 
 
 def _codes(items: Items, present: list[str], item: str) -> dict[str, list[str]]:
-    example = option("items", dict.fromkeys(instruments()["eq5d-5l"].dimensions, "..."))
+    example = option("items", dict.fromkeys(families()[0].dimensions, "..."))
     if items is not None and not isinstance(items, Mapping):
         raise UsageError(f"Give each dimension its item code, as in {example}.")
-    for instrument in (instruments()["eq5d-5l"], instruments()["hui3"]):
+    # Of two instruments whose items are numbered alike, the longer is tried first.
+    for instrument in [families()[0], *sorted(families()[1:], key=lambda each: -len(each.dimensions))]:
         if items is None:
             found = response_columns.complete_sets(present, instrument)
             if len(found) == 1:
                 return {name: [code] for name, code in zip(instrument.dimensions, found[0].columns, strict=True)}
             continue
-        named = {dimension_named(str(key), instrument.family): codes for key, codes in items.items()}
+        named = {dimension_named(str(key), instrument): codes for key, codes in items.items()}
         if set(named) == set(instrument.dimensions) and len(named) == len(items):
             wanted = {name: _texts(named[name]) for name in instrument.dimensions}
             if len(set().union(*wanted.values())) < sum(map(len, wanted.values())):

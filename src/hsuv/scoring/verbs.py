@@ -26,7 +26,7 @@ def score(
     columns: Columns | None = None,
     by: str | None = None,
     missing: Missing = None,
-    first_level: int = 1,
+    first_level: int | None = None,
     labels: Labels = None,
     name: str = "utility",
     strict: bool = False,
@@ -41,7 +41,7 @@ def score(
     by: a column of value set ids, for a set per row. `value_set` may then add sets of your own, or
         be a dict from the column's values to value sets.
     missing: the codes that mean no answer; or a dict of them by column, where "*" stands for the others.
-    first_level: 0 if no problem is coded 0.
+    first_level: the code of the lowest level, 0 or 1, if it is not the instrument's own.
     labels: the level of each word or code, such as `{"none": 1, "slight": 2}`.
     strict: make any invalid cell an error, not a null and a warning.
 
@@ -62,7 +62,7 @@ def utility(
     *,
     columns: Columns | None = None,
     missing: Missing = None,
-    first_level: int = 1,
+    first_level: int | None = None,
     labels: Labels = None,
 ) -> pl.Expr:
     """The utility as a Polars expression. `columns` defaults to `mo`, `sc`, `ua`, `pd` and `ad`.
@@ -86,7 +86,7 @@ def check(
     columns: Columns | None = None,
     by: str | None = None,
     missing: Missing = None,
-    first_level: int = 1,
+    first_level: int | None = None,
     labels: Labels = None,
 ) -> pl.DataFrame:
     """List what is wrong with the responses: `column`, `value`, `reason`, `count`, `first_row`.

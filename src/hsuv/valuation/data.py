@@ -207,6 +207,14 @@ def _with_choosers(valuers: pl.DataFrame, choosers: pl.DataFrame, weights: str) 
     return pl.concat([valuers, choosers], how="diagonal").unique("id", keep="first")
 
 
+def _values(values: Table, check_scale: bool) -> Array:
+    found = values.numbers("value")
+    try:
+        return values.numbers("value", -1, 1) if check_scale else found
+    except DataError as error:
+        raise DataError(f"{error} If they are simulated, pass {option('check_scale', False)} instead.") from None
+
+
 def study(
     ctto: Any,
     dce: Any,
@@ -217,6 +225,8 @@ def study(
     traits: Sequence[str] = (),
     check_scale: bool = True,
 ) -> Study:
+    if instrument.highest_is_best or instrument.first_level != 1 or not instrument.is_listed:
+        raise UsageError(f"These models are for instruments such as the EQ-5D, and {instrument.name} is none.")
     if ctto is None:
         raise UsageError("Time trade-off data are needed: without them the scale has no anchor at dead = 0.")
     extras = list(dict.fromkeys([*traits, *([weights] if weights else [])]))
@@ -229,7 +239,7 @@ def study(
     valuers = values.respondents()
     arrays = {
         "state": values.positions("state", instrument),
-        "value": values.numbers("value", *((-1, 1) if check_scale else ())),
+        "value": _values(values, check_scale),
     }
     if weights:
         values.rows = values.rows.with_columns(pl.Series(f"own {weights}", values.numbers(f"own {weights}", 0)))

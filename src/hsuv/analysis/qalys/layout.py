@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,7 +27,9 @@ from hsuv.errors import (
     unused,
     warn,
 )
+from hsuv.instruments import families
 from hsuv.responses import codes, dates, decode, times
+from hsuv.responses.columns import complete_sets
 from hsuv.responses.names import fold
 from hsuv.responses.times import Clock
 from hsuv.responses.visits import years_named
@@ -66,8 +68,23 @@ class Request:
         return {key: name for key, name in (("death", self.death), ("start", self.start)) if isinstance(name, str)}
 
 
+def _ask_about_the_scale(names: Sequence[str], utility: str) -> None:
+    """A column of scores does not say which instrument it came from, but the columns beside it may."""
+    present = [each for each in families() if complete_sets(names, each)]
+    for each in families():
+        if not each.makes_qalys and (present == [each] or fold(each.name.partition("-")[0]) in fold(utility)):
+            return warn(
+                f"{quoted(utility)} looks like {each.name.partition('-')[0]} scores, on which 0 is not dead. "
+                "If so, these are years at the best state, and no QALYs."
+            )
+    return None
+
+
 def read(study: Study, request: Request) -> Visits:
-    if isinstance(request.start, datetime.date) or (isinstance(request.start, str) and request.start not in study.names):
+    _ask_about_the_scale(study.names, request.utility)
+    if isinstance(request.start, datetime.date) or (
+        isinstance(request.start, str) and request.start not in study.names
+    ):
         request = _with_one_start(request)
     if not isinstance(request.visits, Mapping):
         return _of_timed_rows(study, request)
@@ -294,5 +311,8 @@ def _finished(found: Visits, request: Request) -> Visits:
     if is_date != found.clock.is_dates:
         raise UsageError(f"{option('start')} must be a date if the times are dates, and else a number; or a column.")
     if not (found.rows["t"] > start).any():
-        warn(f"No visit comes after {option('start')}. If it is in another unit, say so, as in {option('start', '6 weeks')}.")
+        warn(
+            f"No visit comes after {option('start')}. "
+            f"If it is in another unit, say so, as in {option('start', '6 weeks')}."
+        )
     return replace(found, rows=found.rows.with_columns(start=pl.lit(start, pl.Float64)))
