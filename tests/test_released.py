@@ -127,6 +127,22 @@ def test_a_duckdb_database_before_and_after_an_upgrade(released, tmp_path):
             assert connection.sql("FROM areas").fetchall()[0][:5] == (1, pytest.approx(0.7), 1, 0.5, None)
 
 
+def test_a_hui3_set_of_ones_own_outlives_the_upgrade(released, tmp_path):
+    path = tmp_path / "installed.duckdb"
+    with gzip.open(released / "installed.duckdb.gz") as packed, path.open("wb") as file:
+        shutil.copyfileobj(packed, file)
+    canada = hsuv.value_set("hui3-canada-2002")
+    first, second, offset = canada.halves
+    with duckdb.connect(path) as connection:
+        connection.execute("INSERT INTO hsuv_lookups VALUES ('mine', 'hui3', 'halves', ?)", [[*first, *second, offset]])
+        connection.execute(hsuv.sql("eq5d-3l-uk-1997"))
+        query = """
+            SELECT hsuv_hui3('mine', 2, 1, 3, 4, 5, 1, 2, 3), hsuv_utility('mine', 21345123), utility
+            FROM hsuv_utilities WHERE value_set = 'mine' AND state = 21345123
+        """
+        assert connection.sql(query).fetchall() == [(canada.value(21345123),) * 3]
+
+
 def test_a_postgres_schema_before_and_after_an_upgrade(released, postgres):
     postgres.run((released / "postgres.sql").read_text(encoding="utf-8"))
     postgres.run("""

@@ -17,28 +17,20 @@ CREATE OR REPLACE MACRO hsuv_code(cell) AS hsuv_whole(cell, CASE
     WHEN strlen(cell::VARCHAR) = 1 THEN TRY_CAST(cell::VARCHAR AS INTEGER)
     ELSE TRY_CAST(regexp_extract(
         hsuv_trim(cell),
-        '^["''(\[]?([+-]?[0-9]{1,9})(?:(?:[.,]0*)?["'')\]]?| *[-.:=,)\]–] *[^-0-9 .,+][^0-9]*)$',
+        {{ code_pattern | quoted }},
         1
     ) AS INTEGER)
 END);
 
--- A profile written as 11223, 11223.0, 1 1 2 2 3 or 1-1-2-2-3.
-CREATE OR REPLACE MACRO hsuv_digits(cell, plain, pattern) AS hsuv_whole(cell, CASE
-    WHEN regexp_full_match(cell::VARCHAR, plain) THEN TRY_CAST(cell::VARCHAR AS INTEGER)
-    ELSE TRY_CAST(regexp_replace(regexp_extract(hsuv_trim(cell), pattern, 1), '[^0-9]', '', 'g') AS INTEGER)
+-- A small instrument's profile, written as 11223, 11223.0, 1 1 2 2 3 or 1-1-2-2-3.
+CREATE OR REPLACE MACRO hsuv_small_profile(cell) AS hsuv_whole(cell, CASE
+    WHEN regexp_full_match(cell::VARCHAR, '[0-9]{5}') THEN TRY_CAST(cell::VARCHAR AS INTEGER)
+    ELSE TRY_CAST(regexp_replace(regexp_extract(
+        hsuv_trim(cell),
+        {{ small_profile_pattern | quoted }},
+        1
+    ), '[^0-9]', '', 'g') AS INTEGER)
 END);
-
-CREATE OR REPLACE MACRO hsuv_eq5d_profile(cell) AS hsuv_digits(
-    cell,
-    '[0-9]{5}',
-    '^["'']?([0-9]{5}|[0-9](?: +[0-9]){4}|[0-9](?:-[0-9]){4}|[0-9](?: - [0-9]){4}|[0-9](?:, ?[0-9]){4}|[0-9](?:;[0-9]){4}|[0-9](?:/[0-9]){4}|[0-9](?:[.][0-9]){4}|[0-9](?:_[0-9]){4}|[0-9](?:[|][0-9]){4})(?:[.,]0*)?["'']?$'
-);
-
-CREATE OR REPLACE MACRO hsuv_hui3_profile(cell) AS hsuv_digits(
-    cell,
-    '[0-9]{8}',
-    '^["'']?([0-9]{8}|[0-9](?: +[0-9]){7}|[0-9](?:-[0-9]){7}|[0-9](?: - [0-9]){7}|[0-9](?:, ?[0-9]){7}|[0-9](?:;[0-9]){7}|[0-9](?:/[0-9]){7}|[0-9](?:[.][0-9]){7}|[0-9](?:_[0-9]){7}|[0-9](?:[|][0-9]){7})(?:[.,]0*)?["'']?$'
-);
 
 -- A cell as a user would write it: the number 9.0 is 9.
 CREATE OR REPLACE MACRO hsuv_text(cell) AS
@@ -49,3 +41,5 @@ CREATE OR REPLACE MACRO hsuv_number(cell) AS nullif(CASE
     WHEN typeof(cell) = 'VARCHAR' THEN TRY_CAST(replace(cell::VARCHAR, ',', '.') AS DOUBLE)
     WHEN typeof(cell) <> 'BOOLEAN' THEN TRY_CAST(cell AS DOUBLE)
 END, 'NaN'::DOUBLE);
+
+{% include "shared/cells.sql" %}

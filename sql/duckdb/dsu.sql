@@ -4,8 +4,8 @@
 -- An age under 18, a missing age or another sex gives NULL.
 
 CREATE OR REPLACE MACRO hsuv_band(years) AS CASE
-    WHEN years < 18 THEN NULL WHEN years >= 121 THEN NULL
-    ELSE (years >= 35)::INTEGER + (years >= 45)::INTEGER + (years >= 55)::INTEGER + (years >= 65)::INTEGER
+    WHEN years < {{ age_breaks[0] }} THEN NULL WHEN years >= {{ age_breaks[-1] }} THEN NULL
+    ELSE {% for age in age_breaks[1:-1] %}(years >= {{ age }})::INTEGER{{ " + " if not loop.last }}{% endfor %}
 END;
 
 CREATE OR REPLACE MACRO hsuv_age_band(age) AS CASE
@@ -14,12 +14,12 @@ CREATE OR REPLACE MACRO hsuv_age_band(age) AS CASE
         list_transform(
             [regexp_extract(
                 lower(hsuv_trim(age)),
-                '^([0-9]{1,3}(?:[.,][0-9]+)?)(?: *(?:-|–|to) *([0-9]{1,3})| *([+]|(?:and|or) (?:over|older)))?(?: *(?:years?|y))?$',
+                {{ age_pattern | quoted }},
                 ['low', 'high', 'open']
             )],
             lambda hsuv_a: [
                 hsuv_number(hsuv_a.low),
-                CASE WHEN hsuv_a.open <> '' THEN 120 ELSE coalesce(hsuv_number(hsuv_a.high), hsuv_number(hsuv_a.low)) END
+                CASE WHEN hsuv_a.open <> '' THEN {{ age_breaks[-1] - 1 }} ELSE coalesce(hsuv_number(hsuv_a.high), hsuv_number(hsuv_a.low)) END
             ]
         ),
         lambda hsuv_r: CASE WHEN hsuv_r[1] <= hsuv_r[2] AND hsuv_band(hsuv_r[1]) = hsuv_band(hsuv_r[2])
@@ -27,28 +27,20 @@ CREATE OR REPLACE MACRO hsuv_age_band(age) AS CASE
     )[1]
 END;
 
-CREATE OR REPLACE MACRO hsuv_is_male(sex) AS CASE
-    WHEN sex::VARCHAR = 'female' THEN 0
-    WHEN sex::VARCHAR = 'male' THEN 1
-    WHEN lower(hsuv_trim(sex)) IN (
-        'f', 'female', 'woman', 'women', 'w', 'weiblich', 'frau', 'femme', 'féminin', 'mujer', 'femenino', 'feminino', 'femmina', 'vrouw', 'kvinna', 'kvinne'
-    ) THEN 0
-    WHEN lower(hsuv_trim(sex)) IN (
-        'm', 'male', 'man', 'men', 'männlich', 'mann', 'homme', 'masculin', 'hombre', 'masculino', 'maschio'
-    ) THEN 1
-END;
+{% include "shared/demographics.sql" %}
 
 CREATE OR REPLACE MACRO hsuv_dsu_list(layout, country, source) AS hsuv_list_of(
     layout || ': ' || replace(lower(country), ' ', '-') || ' from ' || lower(source),
-    [layout],
+    NULL,
+    layout,
     error('There is no NICE DSU table for "' || country || '" from "' || source || '" here. Get it from the NICE '
         || 'Decision Support Unit, run "hsuv import-dsu FILE", and then register hsuv or run its script again.')
 );
 
-CREATE OR REPLACE MACRO hsuv_dsu_shift(age, sex) AS (hsuv_age_band(age) * 2 + hsuv_is_male(sex)) * 3125;
+CREATE OR REPLACE MACRO hsuv_dsu_shift(age, sex) AS (hsuv_age_band(age) * 2 + hsuv_is_male(sex)) * {{ grid.size }};
 
 CREATE OR REPLACE MACRO hsuv_map_dsu(country, source, mo, sc, ua, pd, ad, age, sex) AS
-    hsuv_dsu_list('dsu', country, source)[hsuv_eq5d_place(mo, sc, ua, pd, ad) + hsuv_dsu_shift(age, sex)];
+    hsuv_dsu_list('dsu', country, source)[hsuv_small_place(mo, sc, ua, pd, ad) + hsuv_dsu_shift(age, sex)];
 
 -- From a mean value: the states within the bandwidth of it, weighted by 1 - (distance / bandwidth)^2.
 -- A bandwidth of 0 takes the states whose value equals the mean to three decimals.
@@ -59,7 +51,7 @@ CREATE OR REPLACE MACRO hsuv_map_dsu_mean(mean, country, source, age, sex, bandw
         x: hsuv_number(mean),
         width: CASE WHEN bandwidth < 0 THEN error('The bandwidth cannot be negative.') ELSE bandwidth::DOUBLE END,
         own: hsuv_dsu_list('dsu source', country, source),
-        mapped: hsuv_dsu_list('dsu', country, source)[hsuv_dsu_shift(age, sex) + 1:hsuv_dsu_shift(age, sex) + 3125]
+        mapped: hsuv_dsu_list('dsu', country, source)[hsuv_dsu_shift(age, sex) + 1:hsuv_dsu_shift(age, sex) + {{ grid.size }}]
     }],
     lambda hsuv_m: CASE WHEN hsuv_m.x BETWEEN list_min(hsuv_m.own) - 0.0005 AND 1 THEN list_transform(
         [list_transform(hsuv_m.own, lambda hsuv_v: CASE

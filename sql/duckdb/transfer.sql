@@ -16,6 +16,7 @@ CREATE OR REPLACE MACRO hsuv_transfer_line(source, target) AS (
             FROM (SELECT v.id AS hsuv_id, v.instrument AS hsuv_instrument FROM hsuv_value_sets AS v)
             WHERE hsuv_id IN (source, target)
         ) > 1 THEN error('"' || source || '" and "' || target || '" value different instruments. Name two sets of one.')
+        WHEN count(*) = 0 THEN error('"' || source || '" has too many states to draw a line through. Rescore the responses.')
         ELSE {
             intercept: regr_intercept(hsuv_y, hsuv_x), slope: regr_slope(hsuv_y, hsuv_x), r2: regr_r2(hsuv_y, hsuv_x),
             lowest: min(hsuv_x) - 0.0005, highest: max(hsuv_x) + CASE WHEN max(hsuv_x) = 1 THEN 0 ELSE 0.0005 END

@@ -20,13 +20,14 @@ RETURN CASE WHEN abs(cell) < 1e9 AND cell = trunc(cell) THEN cell::integer END;
 CREATE OR REPLACE FUNCTION hsuv_code(cell text) RETURNS integer IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN octet_length(cell) = 1 AND ascii(cell) BETWEEN 48 AND 57 THEN ascii(cell) - 48 ELSE substring(
     hsuv_trim(cell),
-    '^["''(\[]?([+-]?[0-9]{1,9})(?:(?:[.,]0*)?["'')\]]?| *[-.:=,)\]–] *[^-0-9 .,+][^0-9]*)$'
+    {{ code_pattern | quoted }}
 )::integer END;
 
--- A profile of this many digits, written as 11223, 11223.0, 1 1 2 2 3 or 1-1-2-2-3.
-CREATE OR REPLACE FUNCTION hsuv_profile(cell text, digits integer) RETURNS integer IMMUTABLE PARALLEL SAFE
-RETURN CASE WHEN length(cell) = digits AND btrim(cell, '0123456789') = '' THEN cell::integer
-ELSE regexp_replace(substring(hsuv_trim(cell), CASE digits
-    WHEN 5 THEN '^["'']?([0-9]{5}|[0-9](?: +[0-9]){4}|[0-9](?:-[0-9]){4}|[0-9](?: - [0-9]){4}|[0-9](?:, ?[0-9]){4}|[0-9](?:;[0-9]){4}|[0-9](?:/[0-9]){4}|[0-9](?:[.][0-9]){4}|[0-9](?:_[0-9]){4}|[0-9](?:[|][0-9]){4})(?:[.,]0*)?["'']?$'
-    ELSE '^["'']?([0-9]{8}|[0-9](?: +[0-9]){7}|[0-9](?:-[0-9]){7}|[0-9](?: - [0-9]){7}|[0-9](?:, ?[0-9]){7}|[0-9](?:;[0-9]){7}|[0-9](?:/[0-9]){7}|[0-9](?:[.][0-9]){7}|[0-9](?:_[0-9]){7}|[0-9](?:[|][0-9]){7})(?:[.,]0*)?["'']?$'
-END), '[^0-9]', '', 'g')::integer END;
+-- A small instrument's profile, written as 11223, 11223.0, 1 1 2 2 3 or 1-1-2-2-3.
+CREATE OR REPLACE FUNCTION hsuv_small_profile(cell text) RETURNS integer IMMUTABLE PARALLEL SAFE
+RETURN CASE WHEN length(cell) = 5 AND btrim(cell, '0123456789') = '' THEN cell::integer ELSE regexp_replace(substring(
+    hsuv_trim(cell),
+    {{ small_profile_pattern | quoted }}
+), '[^0-9]', '', 'g')::integer END;
+
+{% include "shared/cells.sql" %}

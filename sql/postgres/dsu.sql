@@ -1,31 +1,21 @@
 -- The NICE DSU mapping, as in sql/duckdb/dsu.sql. Its tables are the user's own copy.
 
 CREATE OR REPLACE FUNCTION hsuv_age_band(age float8) RETURNS integer IMMUTABLE PARALLEL SAFE
-RETURN CASE WHEN age >= 18 AND age < 121 THEN width_bucket(age, '{35,45,55,65}'::float8[]) END;
+RETURN CASE WHEN age >= {{ age_breaks[0] }} AND age < {{ age_breaks[-1] }} THEN width_bucket(age, ARRAY[{{ age_breaks[1:-1] | join(", ") }}]::float8[]) END;
 
 CREATE OR REPLACE FUNCTION hsuv_age_band(age text) RETURNS integer IMMUTABLE PARALLEL SAFE
 RETURN (
     SELECT hsuv_age_band(low)
     FROM regexp_match(
             lower(hsuv_trim(age)),
-            '^([0-9]{1,3}(?:[.,][0-9]+)?)(?: *(?:-|–|to) *([0-9]{1,3})| *([+]|(?:and|or) (?:over|older)))?(?: *(?:years?|y))?$'
+            {{ age_pattern | quoted }}
         ) AS m,
         LATERAL (SELECT replace(m[1], ',', '.')::float8) AS l(low),
-        LATERAL (SELECT CASE WHEN m[3] IS NOT NULL THEN 120 ELSE coalesce(m[2]::float8, low) END) AS h(high)
+        LATERAL (SELECT CASE WHEN m[3] IS NOT NULL THEN {{ age_breaks[-1] - 1 }} ELSE coalesce(m[2]::float8, low) END) AS h(high)
     WHERE low <= high AND hsuv_age_band(low) = hsuv_age_band(high)
 );
 
-CREATE OR REPLACE FUNCTION hsuv_is_male(sex text) RETURNS integer IMMUTABLE PARALLEL SAFE
-RETURN CASE
-    WHEN sex = 'female' THEN 0
-    WHEN sex = 'male' THEN 1
-    WHEN lower(hsuv_trim(sex)) IN (
-        'f', 'female', 'woman', 'women', 'w', 'weiblich', 'frau', 'femme', 'féminin', 'mujer', 'femenino', 'feminino', 'femmina', 'vrouw', 'kvinna', 'kvinne'
-    ) THEN 0
-    WHEN lower(hsuv_trim(sex)) IN (
-        'm', 'male', 'man', 'men', 'männlich', 'mann', 'homme', 'masculin', 'hombre', 'masculino', 'maschio'
-    ) THEN 1
-END;
+{% include "shared/demographics.sql" %}
 
 CREATE OR REPLACE FUNCTION hsuv_dsu_cube(layout text, country text, source text) RETURNS float8[] IMMUTABLE PARALLEL SAFE
 RETURN hsuv_cube(layout || ': ' || replace(lower(country), ' ', '-') || ' from ' || lower(source), layout, 1);

@@ -19,7 +19,7 @@ CREATE TABLE IF NOT EXISTS hsuv_version (format_version integer, hsuv_version te
 
 DO $$
 BEGIN
-    IF EXISTS (SELECT FROM hsuv_version WHERE format_version > 1) THEN
+    IF EXISTS (SELECT FROM hsuv_version WHERE format_version > {{ format_version }}) THEN
         RAISE 'These tables were written by a newer hsuv. Upgrade hsuv.';
     END IF;
 END $$;
@@ -30,11 +30,11 @@ CREATE TABLE IF NOT EXISTS hsuv_value_sets (
     provenance text, notes text, best float8, worst float8
 );
 
--- The layouts are those of sql/duckdb/tables.sql.
-CREATE TABLE IF NOT EXISTS hsuv_lookups (id text PRIMARY KEY, instrument text, layout text, utilities float8[]);
+{% include "shared/instruments.sql" %}
 
 CREATE TABLE IF NOT EXISTS hsuv_utilities (value_set text COLLATE "C", state integer, utility float8);
 
--- Each lookup table as an array with an axis per dimension, so that a level out of range gives NULL.
+-- Each part's table as an array with an axis per dimension, so that a level out of range gives NULL.
+-- Part 0 is the list as it is stored, for an instrument that is not small.
 CREATE TABLE IF NOT EXISTS hsuv_index (id text, family text, part integer, cube float8[], PRIMARY KEY (id, part));
-ALTER TABLE hsuv_index ALTER cube SET STORAGE EXTERNAL;
+ALTER TABLE hsuv_index ALTER cube SET STORAGE EXTERNAL, ADD IF NOT EXISTS layout text;

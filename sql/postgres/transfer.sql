@@ -11,6 +11,8 @@ BEGIN
     FROM unnest(ARRAY[source, target]) AS wanted WHERE wanted NOT IN (SELECT id FROM hsuv_value_sets);
     IF (SELECT count(DISTINCT instrument) FROM hsuv_value_sets WHERE id IN (source, target)) > 1 THEN
         PERFORM hsuv_fail(format('"%s" and "%s" value different instruments. Name two sets of one.', source, target));
+    ELSIF NOT EXISTS (SELECT FROM hsuv_utilities WHERE value_set = source COLLATE "C") THEN
+        PERFORM hsuv_fail(format('"%s" has too many states to draw a line through. Rescore the responses.', source));
     END IF;
     RETURN (
         SELECT ARRAY[

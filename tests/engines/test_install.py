@@ -10,10 +10,8 @@ import polars as pl
 import pytest
 
 import hsuv
-from hsuv.mapping import demographics
-from hsuv.responses import coding
 
-from support.data import CANADA, ENGLAND, ROOT, UK_3L, US_3L, states
+from support.data import CANADA, ENGLAND, UK_3L, US_3L, states
 from support.engines import SQL
 
 HOSTILE = "o'x\"; DROP TABLE t; --\n.quit\n$$ \\ :a ${b}"
@@ -68,23 +66,9 @@ def test_the_tables_hold_every_state_exactly(engine):
         return engine.query(pl.DataFrame({"a": [1]}), text)
 
     assert set(query("SELECT id FROM hsuv_value_sets")["id"]) == set(hsuv.value_sets(crosswalks=True)["id"])
-    for id in (US_3L, f"{US_3L}+crosswalk", CANADA):
+    for id in (US_3L, f"{US_3L}+crosswalk", CANADA, "mhqol-netherlands-2024", "icecap-o-uk-2008"):
         stored = query(f"SELECT state, utility FROM hsuv_utilities WHERE value_set = '{id}' ORDER BY state")
-        assert stored.equals(hsuv.value_set(id).frame.select("state", "utility"))
-
-
-@pytest.mark.parametrize("dialect", ["duckdb", "postgres"])
-def test_the_sql_holds_the_same_patterns_as_python(dialect):
-    text = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "sql" / dialect).glob("*.sql"))
-    for pattern in (
-        coding.CODE_PATTERN,
-        coding.profile_pattern(5),
-        coding.profile_pattern(8),
-        demographics.AGE_PATTERN,
-    ):
-        assert pattern.replace("'", "''") in text
-    for words in demographics.SEX_WORDS.values():
-        assert ", ".join(f"'{word}'" for word in words.split()) in text
+        assert stored.equals(hsuv.value_set(id).frame.select(pl.col("state").cast(pl.Int32), "utility"))
 
 
 @pytest.mark.parametrize("read_only", [True, False])
@@ -97,7 +81,7 @@ def test_registering_twice_changes_nothing_in_the_file(tmp_path, read_only):
         hsuv.register(hsuv.register(connection, own()))
         found = connection.execute("SELECT hsuv_utility(?, p), hsuv_utility(?, 11111) FROM t", [ENGLAND, HOSTILE])
         assert found.fetchall() == [(0.247, 0.5)]
-        assert connection.sql("SELECT count(*), count(DISTINCT id) FROM hsuv_value_sets").fetchall() == [(213, 213)]
+        assert connection.sql("SELECT count(*), count(DISTINCT id) FROM hsuv_value_sets").fetchall() == [(218, 218)]
     assert path.read_bytes() == before
 
 
@@ -126,7 +110,7 @@ def test_the_script_runs_in_a_real_client_and_again(tmp_path, dsu):
         f"(SELECT count(*) FROM hsuv_value_sets), (SELECT count FROM hsuv_check('t', '{UK_3L}', "
         "columns := ['profile']) LIMIT 1) FROM t"
     )
-    assert shell(database, query) == ["0.247,0.97258,0.73102,0.067,213,1"]
+    assert shell(database, query) == ["0.247,0.97258,0.73102,0.067,218,1"]
 
 
 def test_a_temporary_script_runs_on_a_read_only_file(tmp_path):
@@ -137,10 +121,10 @@ def test_a_temporary_script_runs_on_a_read_only_file(tmp_path):
 
 def test_the_script_leaves_a_newer_format_alone(tmp_path):
     database = tmp_path / "mine.duckdb"
-    shell(database, hsuv.sql(UK_3L) + "UPDATE hsuv_version SET format_version = 2;")
+    shell(database, hsuv.sql(UK_3L) + "UPDATE hsuv_version SET format_version = 3;")
     with pytest.raises(RuntimeError, match="newer hsuv"):
         shell(database, hsuv.sql(UK_3L))
-    assert shell(database, "SELECT format_version FROM hsuv_version") == ["2"]
+    assert shell(database, "SELECT format_version FROM hsuv_version") == ["3"]
 
 
 def test_an_exported_database_works_read_only_under_any_name(tmp_path):
@@ -152,7 +136,7 @@ def test_an_exported_database_works_read_only_under_any_name(tmp_path):
         SELECT hsuv_eq5d('{ENGLAND}', mo, sc, ua, pd, ad), round(hsuv_transfer(0.8, '{US_3L}', '{UK_3L}'), 3),
             (SELECT count(*) FROM hsuv_check('t', '{ENGLAND}')), (SELECT format_version FROM hsuv_version) FROM t;
     """
-    assert shell(":memory:", script) == ["0.247,0.724,0,1"]
+    assert shell(":memory:", script) == ["0.247,0.724,0,2"]
     assert [each.name for each in tmp_path.iterdir()] == ["hsuv.duckdb"]
 
 

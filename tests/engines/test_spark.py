@@ -32,7 +32,7 @@ def test_check_is_one_aggregation(spark):
 def test_register_makes_views(spark):
     mine = hsuv.value_set(hsuv.value_set(UK_3L).frame, id="o'x ${y}")
     hsuv.register(hsuv.register(spark, mine))
-    assert spark.sql("SELECT count(*) FROM hsuv_value_sets").first()[0] == 213
+    assert spark.sql("SELECT count(*) FROM hsuv_value_sets").first()[0] == 218
     for each in (mine, hsuv.value_set(ENGLAND), hsuv.value_set(CANADA)):
         rows = spark.sql("SELECT state, utility FROM hsuv_utilities WHERE value_set = :id", {"id": each.id})
         assert pl.DataFrame(rows.toArrow()).sort("state").equals(each.frame.select("state", "utility"))

@@ -1,7 +1,8 @@
-"""What goes into a database: the catalogue, and the lookup tables as lists."""
+"""What goes into a database: the catalogue, the instruments, and the lookup tables as lists."""
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,10 +10,30 @@ import polars as pl
 
 from hsuv.catalogue import resolve, shipped
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import ValueSetError, quoted
+from hsuv.engines import sql
+from hsuv.errors import UsageError, ValueSetError, quoted
+from hsuv.instruments import Instrument, instruments
 from hsuv.mapping import dsu_store
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+
+
+def shape(instrument: Instrument) -> str:
+    """All that the meaning of a stored list depends on."""
+    parts = (", ".join(map("{} {}".format, part.dimensions, part.levels)) for part in instrument.parts)
+    return f"{'; '.join(parts)} from {instrument.first_level}"
+
+
+def family_name(instrument: Instrument) -> str:
+    """What the names of its versions share. A user's instrument goes by its id."""
+    names = [each.name.split("-") for each in instruments().values() if each.family == instrument.family]
+    shared = itertools.takewhile(lambda words: len(set(words)) == 1, zip(*names, strict=False))
+    return "-".join(words[0] for words in shared) or instrument.id
+
+
+def in_utilities(instrument: Instrument) -> bool:
+    """Whether `hsuv_utilities` lists its states, each as an integer."""
+    return instrument.is_listed and len(instrument.parts) <= 2 and len(instrument.levels) <= sql.DIGITS_IN_AN_INTEGER
 
 
 @dataclass(frozen=True)
@@ -25,29 +46,41 @@ class Contents:
         """The chosen sets, or all the shipped ones, each with its crosswalk."""
         chosen = [] if value_sets is None else resolve.several(value_sets)
         for each in chosen:
-            if each.id.lower().partition("+")[0] in shipped.paths():
-                own = resolve.by_id(each.id)
-                if each.instrument != own.instrument or not each.utilities.equals(own.utilities):
-                    raise ValueSetError(
-                        f"{quoted(each.id)} is the id of a value set that ships with hsuv, and this one has "
-                        "other values. Give it an id of its own."
-                    )
+            if each.id.lower().partition("+")[0] in shipped.paths() and not _agree(each, resolve.by_id(each.id)):
+                raise ValueSetError(
+                    f"{quoted(each.id)} is the id of a value set that ships with hsuv, and this one has "
+                    "other values. Give it an id of its own."
+                )
         every = resolve.all_shipped() if with_shipped or not chosen else []
         return cls(resolve.with_crosswalks(every + chosen), dsu_store.imported() if dsu else [])
+
+    @property
+    def own_instruments(self) -> tuple[Instrument, ...]:
+        found: dict[str, Instrument] = {}
+        for each in self.sets:
+            if shape(found.setdefault(each.instrument.id, each.instrument)) != shape(each.instrument):
+                raise ValueSetError(
+                    f"Two of these value sets describe the instrument {quoted(each.instrument.id)} with different "
+                    "dimensions. Give one of them another [instrument] id."
+                )
+        return tuple(each for each in found.values() if not each.is_shipped)
 
     def catalogue(self) -> pl.DataFrame:
         return resolve.catalogue(self.sets)
 
-    def lookups(self) -> pl.DataFrame:
-        """The rows of `hsuv_lookups`, which sql/duckdb/tables.sql describes."""
-        rows = []
-        for each in self.sets:
-            if half := each.halves:
-                rows.append(
-                    (each.id, each.instrument.id, "halves", pl.Series([*half.first, *half.second, half.offset]))
-                )
-            else:
-                rows.append((each.id, each.instrument.id, "table", each.utilities))
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """The rows that sql/shared/instruments.sql describes. They replace those with the same first cell."""
+        every = [*instruments().values(), *self.own_instruments]
+        return {
+            "hsuv_value_sets": self.catalogue(),
+            "hsuv_instruments": pl.DataFrame(map(_instrument_row, every)),
+            "hsuv_dimensions": pl.concat(map(_dimension_rows, every)),
+            "hsuv_parts": pl.concat(map(_part_rows, every)),
+            "hsuv_lookups": self._lookups(),
+        }
+
+    def _lookups(self) -> pl.DataFrame:
+        rows = [(each.id, each.instrument.id, *_stored(each)) for each in self.sets]
         for table in self.dsu:
             for layout, values in (("dsu", table.rows["utility"]), ("dsu source", table.own)):
                 rows.append((f"{layout}: {table.country} from {table.source.id}", table.source.id, layout, values))
@@ -57,6 +90,71 @@ class Contents:
 
     def utilities(self) -> pl.LazyFrame:
         """The rows of `hsuv_utilities`."""
-        return pl.concat(
-            each.frame.lazy().select(pl.lit(each.id).alias("value_set"), "state", "utility") for each in self.sets
-        )
+        listed = [
+            each.frame.lazy().select(pl.lit(each.id).alias("value_set"), pl.col("state").cast(pl.Int32), "utility")
+            for each in self.sets
+            if in_utilities(each.instrument)
+        ]
+        if not listed:
+            raise UsageError(
+                f"{self.sets[0].instrument.name} has too many states for a table of them all. "
+                "Export to a database, whose name ends in .duckdb."
+            )
+        return pl.concat(listed)
+
+
+def _stored(value_set: ValueSet) -> tuple[str, pl.Series]:
+    """Its layout and its list."""
+    value_set.value(value_set.instrument.best)  # Refuse a broken set.
+    if (parts := value_set.parts) is None:
+        return "table", value_set.utilities
+    last = pl.Series([parts.offset] if parts.cap is None else [parts.offset, parts.cap], dtype=pl.Float64)
+    return parts.combination, pl.concat([*parts.values, last])
+
+
+def _agree(one: ValueSet, other: ValueSet) -> bool:
+    if one.instrument != other.instrument:
+        return False
+    if one.instrument.is_listed:
+        return one.utilities.equals(other.utilities)
+    return _stored(one)[1].equals(_stored(other)[1])
+
+
+def _instrument_row(instrument: Instrument) -> dict[str, Any]:
+    return {
+        "instrument": instrument.id,
+        "family": instrument.family,
+        "family_name": family_name(instrument),
+        "shape": shape(instrument),
+        "dimensions": len(instrument.dimensions),
+        "first_level": instrument.first_level,
+        "other_version": instrument.other_version,
+        "states": instrument.size,
+        "is_small": sql.is_small(instrument),
+        "in_utilities": in_utilities(instrument),
+    }
+
+
+def _dimension_rows(instrument: Instrument) -> pl.DataFrame:
+    rows = {
+        "instrument": instrument.id,
+        "place": range(1, len(instrument.dimensions) + 1),
+        "dimension": instrument.dimensions,
+        "levels": instrument.levels,
+        "stride": instrument.strides,
+        "part": [number for number, part in enumerate(instrument.parts, 1) for _ in part.dimensions],
+    }
+    return pl.DataFrame(rows)
+
+
+def _part_rows(instrument: Instrument) -> pl.DataFrame:
+    rows = {
+        "instrument": instrument.id,
+        "part": range(1, len(instrument.parts) + 1),
+        "first_place": [instrument.dimensions.index(part.dimensions[0]) + 1 for part in instrument.parts],
+        "last_place": [instrument.dimensions.index(part.dimensions[-1]) + 1 for part in instrument.parts],
+        "states": [part.size for part in instrument.parts],
+        "stride": instrument.part_strides,
+        "start": instrument.part_starts,
+    }
+    return pl.DataFrame(rows)

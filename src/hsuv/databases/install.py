@@ -11,11 +11,12 @@ import polars as pl
 
 from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.databases import scripts
-from hsuv.databases.contents import FORMAT_VERSION, Contents
+from hsuv.databases.contents import Contents
 from hsuv.errors import FileError, UsageError, one_of, option, quoted, unused
 from hsuv.storage import reason, replacing
 
 _DATABASE_SUFFIXES = (".duckdb", ".ddb", ".db")
+_FOLDER_FORMAT = 1
 
 
 def register(connection: Any, value_sets: ValueSetLike = None) -> Any:
@@ -100,7 +101,7 @@ def export(
     tables = {
         "hsuv_utilities": contents.utilities(),
         "hsuv_value_sets": contents.catalogue().lazy(),
-        "hsuv_version": pl.LazyFrame({"format_version": [FORMAT_VERSION], "hsuv_version": [__version__]}),
+        "hsuv_version": pl.LazyFrame({"format_version": [_FOLDER_FORMAT], "hsuv_version": [__version__]}),
     }
     for name, table in tables.items():
         write(table, target / f"{name}.{ending}")

@@ -13,9 +13,10 @@ from hsuv.databases import postgres
 from hsuv.databases.contents import FORMAT_VERSION, Contents
 from hsuv.databases.templates import sql_files
 from hsuv.engines import duckdb as duckdb_engine
-from hsuv.errors import UsageError, option
+from hsuv.errors import UsageError, ValueSetError, option
+from hsuv.instruments import Instrument
 
-_CODE = ("derived", "cells", "scoring", "check", "transfer", "dsu", "qalys")
+_CODE = ("derived", "cells", "scoring", "profiles", "families", "check", "transfer", "dsu", "qalys")
 
 
 def _header(how: str) -> str:
@@ -26,17 +27,18 @@ def _header(how: str) -> str:
 
 
 def _insert(table: str, rows: pl.DataFrame, text: Callable[[str], str], numbers: Callable[[pl.Series], str]) -> str:
-    """Replace the rows that have these ids."""
+    """Replace the rows that have the same first cell."""
 
     def value(cell: object) -> str:
         if isinstance(cell, list):
             return numbers(pl.Series(cell))
-        return "NULL" if cell is None else text(str(cell))
+        return text(cell) if isinstance(cell, str) else "NULL" if cell is None else str(cell)
 
     body = ",\n".join(f"({', '.join(map(value, row))})" for row in rows.iter_rows())
-    ids = ", ".join(map(text, rows["id"]))
+    key = rows.to_series().unique(maintain_order=True)
     return (
-        f"DELETE FROM {table} WHERE id IN ({ids});\nINSERT INTO {table} ({', '.join(rows.columns)}) VALUES\n{body};\n"
+        f"DELETE FROM {table} WHERE {key.name} IN ({', '.join(map(text, key))});\n"
+        f"INSERT INTO {table} ({', '.join(rows.columns)}) VALUES\n{body};\n"
     )
 
 
@@ -44,8 +46,12 @@ def _stamp() -> str:
     return f"DELETE FROM hsuv_version;\nINSERT INTO hsuv_version VALUES ({FORMAT_VERSION}, '{hsuv.__version__}');\n"
 
 
-def _rows(contents: Contents) -> dict[str, pl.DataFrame]:
-    return {"hsuv_value_sets": contents.catalogue(), "hsuv_lookups": contents.lookups()}
+def _own(contents: Contents, dialect: str) -> tuple[Instrument, ...]:
+    """The user's instruments, whose functions must take no name of hsuv's."""
+    for each in contents.own_instruments:
+        if re.search(rf"\bhsuv_{each.family}(_at|_row_\d+)?\b", sql_files(dialect, "tables", *_CODE)):
+            raise ValueSetError(f"hsuv has its own hsuv_{each.family} in SQL. Give the [instrument] another id.")
+    return contents.own_instruments
 
 
 def _temporary(script: str) -> str:
@@ -54,10 +60,11 @@ def _temporary(script: str) -> str:
 
 
 def duckdb_script(contents: Contents, *, temporary: bool) -> str:
+    own = _own(contents, "duckdb")
     inserts = [
-        _insert(name, rows, duckdb_engine.literal, duckdb_engine.doubles) for name, rows in _rows(contents).items()
+        _insert(name, rows, duckdb_engine.literal, duckdb_engine.doubles) for name, rows in contents.tables().items()
     ]
-    body = "\n".join([sql_files("duckdb", "tables"), _stamp(), *inserts, sql_files("duckdb", *_CODE)])
+    body = "\n".join([sql_files("duckdb", "tables", own=own), _stamp(), *inserts, sql_files("duckdb", *_CODE, own=own)])
     return _header("duckdb my.duckdb < hsuv.sql") + (
         _temporary(body) if temporary else f"\nBEGIN;\n\n{body}\nCOMMIT;\n"
     )
@@ -69,17 +76,19 @@ def install_in_duckdb(connection: Any, contents: Contents, *, temporary: bool) -
     def run(script: str) -> None:
         connection.execute(_temporary(script) if temporary else script)
 
-    run(sql_files("duckdb", "tables") + _stamp())
-    for table, rows in _rows(contents).items():
+    own, tables = _own(contents, "duckdb"), contents.tables()
+    run(sql_files("duckdb", "tables", own=own) + _stamp())
+    for table, rows in tables.items():
+        key = rows.columns[0]
         connection.register("hsuv_incoming", rows.to_arrow())
         try:
             run(
-                f"DELETE FROM {table} WHERE id IN (SELECT id FROM hsuv_incoming);\n"
+                f"DELETE FROM {table} WHERE {key} IN (SELECT {key} FROM hsuv_incoming);\n"
                 f"INSERT INTO {table} BY NAME FROM hsuv_incoming;"
             )
         finally:
             connection.unregister("hsuv_incoming")
-    run(sql_files("duckdb", *_CODE))
+    run(sql_files("duckdb", *_CODE, own=own))
 
 
 def postgres_script(contents: Contents, schema: str) -> str:
@@ -90,7 +99,8 @@ def postgres_script(contents: Contents, schema: str) -> str:
         or schema.startswith("pg_")
     ):
         raise UsageError(f"{option('schema')} must be a name of 1 to 63 bytes, and not $user or pg_*.")
-    inserts = [_insert(name, rows, postgres.literal, postgres.doubles) for name, rows in _rows(contents).items()]
+    own = _own(contents, "postgres")
+    inserts = [_insert(name, rows, postgres.literal, postgres.doubles) for name, rows in contents.tables().items()]
     return "\n".join(
         [
             _header("psql -v ON_ERROR_STOP=1 -f hsuv.sql"),
@@ -98,21 +108,21 @@ def postgres_script(contents: Contents, schema: str) -> str:
             "SET LOCAL client_encoding = 'UTF8';",
             "SET LOCAL client_min_messages = warning;",
             f"SET LOCAL hsuv.schema = {postgres.literal(schema)};\n",
-            sql_files("postgres", "tables"),
+            sql_files("postgres", "tables", own=own),
             _stamp(),
             *inserts,
-            sql_files("postgres", *_CODE),
+            sql_files("postgres", *_CODE, own=own),
             "COMMIT;\n",
         ]
     )
 
 
 def install_in_spark(session: Any, contents: Contents) -> None:
-    for name, rows in (("hsuv_value_sets", contents.catalogue()), ("hsuv_lookups", contents.lookups())):
+    for name, rows in contents.tables().items():
         frame = session.createDataFrame(rows.to_arrow(compat_level=pl.CompatLevel.oldest()))
         if session.catalog.tableExists(name) and session.catalog.getTable(name).isTemporary:
             # Keep the user's own sets from an earlier call.
             earlier = session.table(name)
-            frame = frame.unionByName(earlier.filter(~earlier["id"].isin(rows["id"].to_list())))
+            frame = frame.unionByName(earlier.filter(~earlier[rows.columns[0]].isin(rows.to_series().to_list())))
         frame.createOrReplaceTempView(name)
     session.sql(sql_files("spark", "utilities"))

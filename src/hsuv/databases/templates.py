@@ -5,12 +5,27 @@ from __future__ import annotations
 from functools import cache
 from typing import TYPE_CHECKING
 
+from hsuv.databases import contents
+from hsuv.engines import sql
+from hsuv.instruments import Instrument, families, instruments
+from hsuv.mapping import demographics
 from hsuv.resources import SQL
-from hsuv.responses import dates, times
-from hsuv.responses.coding import BLANKS
+from hsuv.responses import coding, dates, findings, reasons, times
 
 if TYPE_CHECKING:
     import jinja2
+
+_DIVIDE = {"duckdb": "//", "postgres": "/", "spark": "div"}
+
+
+def _identifier(name: str) -> str:
+    return f'"{name}"'
+
+
+def _row_of(instrument: Instrument, function: str = "") -> str:
+    """A state's row, from parameters that are named for the dimensions."""
+    cells = [f"{function}({name})" if function else name for name in map(_identifier, instrument.dimensions)]
+    return sql.position(instrument, [(cell, instrument.first_level) for cell in cells])
 
 
 @cache
@@ -18,8 +33,31 @@ def _environment() -> jinja2.Environment:
     import jinja2
 
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(SQL), undefined=jinja2.StrictUndefined)
+    environment.filters.update(identifier=_identifier, quoted=lambda text: "'" + text.replace("'", "''") + "'")
     environment.globals.update(
-        blanks=", ".join(f"'{blank}'" for blank in BLANKS),
+        format_version=contents.FORMAT_VERSION,
+        cell_types=("smallint", "integer", "bigint", "numeric", "float8", "text"),
+        # Instruments
+        grid=max(filter(sql.is_small, instruments().values()), key=lambda each: each.size),
+        is_small=sql.is_small,
+        shape=contents.shape,
+        family_name=contents.family_name,
+        row_of=_row_of,
+        in_base_7=sql.in_base_7,
+        digits_of=sql.digits_of,
+        signs=sql.SIGNS,
+        without_noise=sql.without_noise,
+        # Cells
+        blanks=", ".join(f"'{blank}'" for blank in coding.BLANKS),
+        code_pattern=coding.CODE_PATTERN,
+        small_profile_pattern=coding.profile_pattern(sql.SMALL_SIDE),
+        any_profile_pattern=coding.any_profile_pattern(),
+        reasons=reasons,
+        many_rows=findings.MANY_ROWS,
+        age_pattern=demographics.AGE_PATTERN,
+        age_breaks=demographics.AgeKey.breaks,
+        sex_words=demographics.SEX_WORDS,
+        # Times
         unit_patterns=times.UNIT_PATTERNS,
         period_pattern=times.PERIOD_PATTERN,
         counting_pattern=times.COUNTING_PATTERN,
@@ -33,8 +71,7 @@ def _environment() -> jinja2.Environment:
 
 
 @cache
-def sql_files(dialect: str, *names: str) -> str:
-    """No text of a user's ever passes through a template."""
-    return "\n".join(
-        _environment().get_template(f"{dialect}/{name}.sql").render(dialect=dialect) + "\n" for name in names
-    )
+def sql_files(dialect: str, *names: str, own: tuple[Instrument, ...] = ()) -> str:
+    """Of a user's text, only the checked names of `own` instruments pass through a template."""
+    values = {"dialect": dialect, "divide": _DIVIDE[dialect], "own": own, "families": [*families(), *own]}
+    return "\n".join(_environment().get_template(f"{dialect}/{name}.sql").render(values) + "\n" for name in names)

@@ -1,0 +1,118 @@
+-- hsuv_utility, which scores a profile of any instrument that is installed.
+
+-- For instruments that are not small. `utilities` holds, end to end, first the table of each part, indexed
+-- by its own digits of a profile, and then the sets that are one long table, of which there are usually none.
+-- `rules` says how a set's parts combine, and `shapes` how the pieces of a profile lead to them. A long table's
+-- pieces are its dimensions. `halves` is a quicker way for a whole number that has two parts.
+CREATE OR REPLACE TABLE hsuv_large AS
+WITH sets AS (
+    SELECT id, instrument, layout, family, dimensions, first_level, in_utilities,
+        utilities[stored + 1] AS shift, utilities[stored + 2] AS cap,
+        CASE WHEN layout = 'table' THEN sum(states) OVER (PARTITION BY layout ORDER BY id ASC) - states END::BIGINT AS long_start
+    FROM hsuv_lookups JOIN hsuv_instruments USING (instrument)
+    JOIN (SELECT instrument, sum(states)::INTEGER AS stored FROM hsuv_parts GROUP BY instrument) USING (instrument)
+    WHERE NOT is_small
+), slots AS (
+    SELECT *, sum(highest + 1) OVER (ORDER BY id ASC, part ASC)::BIGINT - highest AS slot
+    FROM sets JOIN hsuv_parts USING (instrument)
+    JOIN (SELECT instrument, part, max(digits) AS highest FROM hsuv_part_states GROUP BY ALL) USING (instrument, part)
+    WHERE layout <> 'table'
+), by_digits AS (
+    SELECT s.slot + s.digits AS slot, v.value
+    FROM (SELECT *, unnest(range(highest + 1)) AS digits FROM slots) AS s
+    LEFT JOIN (SELECT instrument, part, digits, start + n AS place FROM hsuv_part_states) USING (instrument, part, digits)
+    LEFT JOIN (
+        SELECT id, unnest(range(len(utilities))) AS place, unnest(utilities) AS value
+        FROM hsuv_lookups WHERE layout IN ('sum', 'product')
+    ) AS v USING (id, place)
+), halves AS (
+    SELECT id, (10 ** (b.dimensions - a.last_place))::INTEGER AS unit, a.slot AS first_slot, b.slot AS second_slot,
+        a.highest AS first_highest, b.highest AS second_highest
+    FROM slots AS a JOIN slots AS b USING (id) WHERE a.part = 1 AND b.part = 2 AND a.in_utilities
+), pieces AS (
+    SELECT id, list({
+        first_place: first_place, width: last_place - first_place + 1, lowest: lowest, highest: highest, stride: stride, slot: slot
+    } ORDER BY first_place ASC) AS pieces
+    FROM (
+        SELECT id, first_place, last_place, 0 AS lowest, highest, 1 AS stride, slot FROM slots
+        UNION ALL
+        SELECT id, place, place, first_level, first_level + levels - 1, stride, 0
+        FROM sets JOIN hsuv_dimensions USING (instrument) WHERE layout = 'table'
+    )
+    GROUP BY id
+)
+SELECT
+    map_from_entries(list({key: id, value: {
+        family: family, layout: layout, shift: shift, cap: cap, long_slot: (SELECT count(*) FROM by_digits) + long_start + 1
+    }})) AS rules,
+    map_from_entries(list({key: id, value: {
+        size: dimensions, width: (1 - first_level) * dimensions, pieces: pieces,
+        long_slot: (SELECT count(*) FROM by_digits) + long_start + 1
+    }})) AS shapes,
+    (SELECT map_from_entries(list({key: h.id, value: {
+        unit: unit, first_slot: first_slot, second_slot: second_slot, first_highest: first_highest, second_highest: second_highest
+    }})) FROM halves AS h) AS halves,
+    list_concat(
+        (SELECT list(value ORDER BY slot ASC) FROM by_digits),
+        (SELECT flatten(list(utilities ORDER BY id ASC)) FROM hsuv_lookups WHERE layout = 'table' AND id IN (SELECT id FROM sets))
+    ) AS utilities
+FROM sets JOIN pieces USING (id);
+
+CREATE OR REPLACE MACRO hsuv_rule_of(id) AS (SELECT t.rules FROM hsuv_large AS t)[id::VARCHAR];
+
+CREATE OR REPLACE MACRO hsuv_large_list() AS (SELECT t.utilities FROM hsuv_large AS t);
+
+-- Each subquery in hsuv_utility costs every row of every instrument some time, so the work is done inside lambdas.
+-- DuckDB works out what a lambda repeats for every row, even in a branch not taken, so none repeats a pattern.
+CREATE OR REPLACE MACRO hsuv_piece_place(number, piece) AS
+    CASE WHEN number BETWEEN piece['lowest'] AND piece['highest'] THEN piece['slot'] + (number - piece['lowest']) * piece['stride'] END;
+
+CREATE OR REPLACE MACRO hsuv_added(numbers) AS list_reduce(numbers, lambda hsuv_a, hsuv_b: hsuv_a + hsuv_b);
+
+CREATE OR REPLACE MACRO hsuv_multiplied(numbers) AS list_reduce(numbers, lambda hsuv_a, hsuv_b: hsuv_a * hsuv_b);
+
+-- Where a profile's values are in hsuv_large: one for each part, or one in a long table. Place 0 gives NULL.
+CREATE OR REPLACE MACRO hsuv_large_places(id, profile) AS list_transform(
+    list_transform(
+        [{shape: (SELECT t.shapes FROM hsuv_large AS t)[id::VARCHAR], written: hsuv_written_profile(hsuv_text(profile))}],
+        lambda hsuv_c: list_transform([hsuv_unseparated(hsuv_c.written, hsuv_c.shape.width)], lambda hsuv_d: {
+            slot: hsuv_c.shape.long_slot,
+            places: list_transform(hsuv_c.shape.pieces, lambda hsuv_p: CASE WHEN strlen(hsuv_d) = hsuv_c.shape.size
+                THEN hsuv_piece_place(TRY_CAST(substr(hsuv_d, hsuv_p.first_place, hsuv_p.width) AS INTEGER), hsuv_p) END)
+        })[1]
+    ),
+    lambda hsuv_f: list_transform(
+        CASE WHEN hsuv_f.slot IS NULL THEN hsuv_f.places ELSE [hsuv_f.slot + hsuv_added(hsuv_f.places)] END,
+        lambda hsuv_i: coalesce(hsuv_i, 0)
+    )
+)[1];
+
+-- The same, or NULL where the quick way does not serve.
+CREATE OR REPLACE MACRO hsuv_half_places(id, profile) AS list_transform(
+    [{
+        h: (SELECT t.halves FROM hsuv_large AS t)[id::VARCHAR],
+        n: hsuv_whole(profile, CASE WHEN regexp_full_match(profile::VARCHAR, '[1-9][0-9]*') THEN TRY_CAST(profile::VARCHAR AS INTEGER) END)
+    }],
+    lambda hsuv_c: CASE
+        WHEN hsuv_c.n >= 0 AND hsuv_c.n // hsuv_c.h.unit <= hsuv_c.h.first_highest AND hsuv_c.n % hsuv_c.h.unit <= hsuv_c.h.second_highest
+        THEN [hsuv_c.h.first_slot + hsuv_c.n // hsuv_c.h.unit, hsuv_c.h.second_slot + hsuv_c.n % hsuv_c.h.unit]
+    END
+)[1];
+
+CREATE OR REPLACE MACRO hsuv_utility(value_set, profile) AS CASE
+    WHEN hsuv_rule_of(value_set) IS NULL THEN hsuv_list_of(value_set, NULL, 'value set', hsuv_unknown('value set', value_set))[
+        coalesce((SELECT p.by_profile FROM hsuv_places AS p)[TRY_CAST(hsuv_small_profile(profile) AS USMALLINT)], 0)
+    ]
+    ELSE list_transform(
+        [{
+            rule: hsuv_rule_of(value_set),
+            found: list_select(hsuv_large_list(), coalesce(hsuv_half_places(value_set, profile), hsuv_large_places(value_set, profile)))
+        }],
+        lambda hsuv_s: CASE
+            WHEN hsuv_s.rule.layout = 'table' THEN hsuv_s.found[1]
+            ELSE hsuv_capped(hsuv_rounded(hsuv_s.rule.shift + CASE
+                WHEN hsuv_s.rule.layout = 'sum' THEN hsuv_added(hsuv_s.found) ELSE hsuv_multiplied(hsuv_s.found)
+            END), hsuv_s.rule.cap)
+        END
+    )[1]
+END;

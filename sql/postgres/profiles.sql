@@ -1,0 +1,66 @@
+-- hsuv_utility, which scores a profile of any instrument that is installed.
+
+-- For each dimension of a set's instrument: its first level, its levels and its part. Immutable as hsuv_cube is.
+CREATE OR REPLACE FUNCTION hsuv_shape(wanted text) RETURNS integer[]
+LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path FROM CURRENT AS $$
+BEGIN
+    RETURN (
+        SELECT array_agg(ARRAY[first_level, levels, part] ORDER BY place)
+        FROM hsuv_lookups JOIN hsuv_instruments USING (instrument) JOIN hsuv_dimensions USING (instrument) WHERE id = wanted
+    );
+END $$;
+
+CREATE OR REPLACE FUNCTION hsuv_small_at(cube float8[], p integer) RETURNS float8 IMMUTABLE PARALLEL SAFE
+RETURN cube[p / 10000][p / 1000 % 10][p / 100 % 10][p / 10 % 10][p % 10];
+
+-- The row of a profile in the lookup table of any instrument, from 0, or NULL.
+CREATE OR REPLACE FUNCTION hsuv_row(shape integer[], profile text) RETURNS bigint
+LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path FROM CURRENT AS $$
+DECLARE
+    dimensions integer := array_length(shape, 1);
+    written text := hsuv_written_profile(profile);
+    digits text := hsuv_unseparated(written, CASE shape[1][1] WHEN 0 THEN dimensions ELSE 0 END);
+    level integer;
+    n bigint := 0;
+BEGIN
+    IF length(digits) IS DISTINCT FROM dimensions THEN
+        RETURN NULL;
+    END IF;
+    FOR place IN 1..dimensions LOOP
+        level := ascii(substr(digits, place, 1)) - ascii('0') - shape[place][1];
+        n := CASE WHEN level >= 0 AND level < shape[place][2] THEN n * shape[place][2] + level END;
+    END LOOP;
+    RETURN n;
+END $$;
+
+-- The utility at such a row, from the stored list of a sum or a product of parts.
+CREATE OR REPLACE FUNCTION hsuv_in_parts(list float8[], layout text, shape integer[], n bigint) RETURNS float8
+LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path FROM CURRENT AS $$
+DECLARE
+    sizes integer[];
+    stride bigint := 1;
+    start integer := 1;
+    size integer;
+    total float8 := (layout = 'product')::integer;
+BEGIN
+    FOR place IN 1..array_length(shape, 1) LOOP
+        sizes[shape[place][3]] := coalesce(sizes[shape[place][3]], 1) * shape[place][2];
+        stride := stride * shape[place][2];
+    END LOOP;
+    FOREACH size IN ARRAY sizes LOOP
+        stride := stride / size;
+        total := CASE layout WHEN 'sum' THEN total + list[start + n / stride % size] ELSE total * list[start + n / stride % size] END;
+        start := start + size;
+    END LOOP;
+    RETURN least(hsuv_rounded(total + list[start]), list[start + 1]);
+END $$;
+{% for type in cell_types %}
+{%- set digits = "CASE WHEN abs(profile) < 1e15 AND profile = trunc(profile) THEN profile::bigint::text END" if type == "float8" else "profile::text" %}
+{%- set row = "hsuv_row(hsuv_shape(value_set), " ~ digits ~ ")" %}
+CREATE OR REPLACE FUNCTION hsuv_utility(value_set text, profile {{ type }}) RETURNS float8 IMMUTABLE PARALLEL SAFE
+RETURN CASE coalesce(hsuv_layout(value_set), 'small')
+    WHEN 'small' THEN hsuv_small_at(hsuv_cube(value_set, '', 1), {{ "hsuv_small_profile" if type == "text" else "hsuv_code" }}(profile))
+    WHEN 'table' THEN (hsuv_cube(value_set, '', 0))[{{ row }} + 1]
+    ELSE hsuv_in_parts(hsuv_cube(value_set, '', 0), hsuv_layout(value_set), hsuv_shape(value_set), {{ row }})
+END;
+{% endfor %}
