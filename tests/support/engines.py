@@ -7,8 +7,6 @@ import polars as pl
 
 import hsuv
 
-from support.data import EQ5D, HUI3
-
 EAGER = ["polars", "pandas", "arrow"]
 FRAMES = [*EAGER, "lazy", "relation", "spark"]
 WITH_OPTIONS = [*FRAMES, "expression"]
@@ -83,7 +81,8 @@ class Engine:
         """Each row's utility. Eager engines report bad cells, which other tests look at."""
         frame = pl.DataFrame(data)
         if self.name in SQL:
-            macro, names = {1: ("utility", ["profile"]), 5: ("eq5d", EQ5D), 8: ("hui3", HUI3)}[frame.width]
+            instrument = hsuv.value_set(value_set).instrument
+            macro, names = ("utility", ["profile"]) if frame.width == 1 else (instrument.family, instrument.dimensions)
             return self.select(frame, f"hsuv_{macro}('{value_set}', {', '.join(names)})")
         if self.name == "expression":
             columns = "profile" if frame.width == 1 else None
@@ -100,7 +99,8 @@ class Engine:
             return hsuv.check(self.native(frame), value_set, missing=missing)
         array = "[{}]" if self.name == "duckdb sql" else "ARRAY[{}]::text[]"
         columns, codes = (array.format(", ".join(f"'{item}'" for item in items)) for items in (frame.columns, missing))
-        found = self.query(
-            frame, f"SELECT * FROM hsuv_check('responses', '{value_set}', columns := {columns}, missing := {codes})"
-        )
-        return found.cast({"value": pl.String, "count": pl.Int64, "first_row": pl.Int64})
+        call = f"hsuv_check('responses', '{value_set}', columns := {columns}, missing := {codes})"
+        # The mark keeps a value's leading zeros on its way through CSV.
+        found = self.query(frame, f"""SELECT "column", '>' || value AS value, reason, "count", first_row FROM {call}""")
+        found = found.cast({"value": pl.String, "count": pl.Int64, "first_row": pl.Int64})
+        return found.with_columns(pl.col("value").str.slice(1))
