@@ -1,0 +1,29 @@
+"""What hsuv relies on in the libraries that it calls."""
+
+import math
+
+import numpy as np
+import pytest
+
+from hsuv import stats
+
+
+def test_students_t_where_it_has_a_closed_form():
+    assert stats.t_critical(0.95, 1) == pytest.approx(math.tan(0.475 * math.pi))
+    assert stats.t_critical(0.95, math.inf) == pytest.approx(1.959964)
+    assert stats.t_p_value(-1, 1) == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_the_later_of_two_terms_is_the_redundant_one_in_any_unit(scale):
+    x, z = np.random.default_rng(1).normal(size=(2, 30))
+    design = np.column_stack([np.ones(30), np.zeros(30), x * scale, 3 - 2 * x, z, x + z])
+    inverse, redundant = stats.inverse((design.T @ design).tolist())
+    assert redundant == [1, 3, 5]
+    assert stats.times(inverse, design.T @ (1 + 2 * x + 3 * z)) == pytest.approx(
+        [1, 0, 2 / scale, 0, 3, 0], abs=0, rel=1e-9
+    )
+
+
+def test_no_rows_leave_every_term_redundant():
+    assert stats.inverse([[0, 0], [0, 0]]) == ([[0, 0], [0, 0]], [0, 1])
