@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from hsuv import stats
+from hsuv.cli import display
 
 
 def test_students_t_where_it_has_a_closed_form():
@@ -27,3 +28,20 @@ def test_the_later_of_two_terms_is_the_redundant_one_in_any_unit(scale):
 
 def test_no_rows_leave_every_term_redundant():
     assert stats.inverse([[0, 0], [0, 0]]) == ([[0, 0], [0, 0]], [0, 1])
+
+
+@pytest.mark.parametrize("term", ["xterm", "dumb"])
+def test_a_table_is_plain_columns_whatever_the_terminal(monkeypatch, term):
+    for name, value in {"COLUMNS": "20", "FORCE_COLOR": "1", "TERM": term}.items():
+        monkeypatch.setenv(name, value)
+    long = "word " * 60 + "end"
+    rows = [("[red]a[/] :smile:", 1200, 0.5, long), ("\x1b[2J\t\n", None, -1.0, " b")]
+    assert display.table(("[b]id", "n", "mean", "note"), rows).split("\n") == [
+        "[b]id                  n    mean  note",
+        f"[red]a[/] :smile:  1,200   0.500  {long}",
+        r"\x1b[2J\t\n               -1.000   b",
+    ]
+
+
+def test_wide_letters_keep_a_table_aligned():
+    assert display.table(("site", "n"), [("東京都", 1)]) == "site    n\n東京都  1"

@@ -2,11 +2,13 @@
 
 import os
 import pty
+import re
 import resource
 import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import polars as pl
 import pytest
@@ -72,14 +74,33 @@ def test_standard_input():
     assert done.stdout == b"profile,utility\n23245,0.247\n"
 
 
-def test_a_progress_bar_on_a_terminal_only(large, tmp_path):
-    command = score(large, "-o", tmp_path / "out.csv")
+def on_a_terminal(command, **more):
+    """What a command writes to a terminal on its standard error."""
     ours, theirs = pty.openpty()
-    subprocess.run(command, stderr=theirs, check=True)
-    assert b"[#" in os.read(ours, 65_536)
+    with subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm"}, **more) as job:
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):  # Linux ends a terminal's output with an error.
+            while chunk := os.read(ours, 65_536):
+                shown += chunk
     os.close(ours)
-    os.close(theirs)
-    assert b"\r" not in subprocess.run(command, capture_output=True).stderr
+    assert job.returncode == 0
+    return shown.decode()
+
+
+def test_a_progress_bar_on_a_terminal_only(large, tmp_path):
+    with (tmp_path / "out.csv").open("wb") as output:
+        shown = on_a_terminal(score(large), stdout=output)
+    assert re.search(r"━.*\d%.* [\d,]+ rows", shown)
+    assert "\x1b[2K" in shown[shown.rindex("━") :]
+    piped = subprocess.run(score(large), capture_output=True, env=os.environ | {"FORCE_COLOR": "1"})
+    assert not re.search(b"[\r\x1b]", piped.stderr)
+    assert (tmp_path / "out.csv").stat().st_size == len(piped.stdout)
+
+
+def test_a_small_job_draws_no_bar(tmp_path):
+    (tmp_path / "in.csv").write_text("profile\n23245\n")
+    assert "━" not in on_a_terminal(score(tmp_path / "in.csv", "-o", tmp_path / "out.csv"))
 
 
 def test_a_small_job_loads_no_heavy_package(tmp_path):
@@ -89,4 +110,4 @@ def test_a_small_job_loads_no_heavy_package(tmp_path):
         f"main(['score', 'in.csv', '-v', '{ENGLAND}', '-o', 'out.parquet']); print(*sys.modules)"
     )
     loaded = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert not {"pandas", "pyarrow", "duckdb", "numpy", "scipy", "matplotlib"} & set(loaded.stdout.split())
+    assert not {"pandas", "pyarrow", "duckdb", "numpy", "scipy", "matplotlib", "rich"} & set(loaded.stdout.split())
