@@ -1,12 +1,17 @@
 """What hsuv relies on in the libraries that it calls."""
 
 import math
+import sys
+from pathlib import Path
 
 import numpy as np
+import platformdirs
 import pytest
+from platformdirs import macos, unix, windows
 
 from hsuv import stats
 from hsuv.cli import display
+from hsuv.mapping import dsu_store
 
 
 def test_students_t_where_it_has_a_closed_form():
@@ -45,3 +50,33 @@ def test_a_table_is_plain_columns_whatever_the_terminal(monkeypatch, term):
 
 def test_wide_letters_keep_a_table_aligned():
     assert display.table(("site", "n"), [("東京都", 1)]) == "site    n\n東京都  1"
+
+
+@pytest.mark.parametrize(
+    ("platform", "variables", "expected"),
+    [
+        ("linux", {}, "~/.local/share/hsuv"),
+        ("linux", {"XDG_DATA_HOME": ""}, "~/.local/share/hsuv"),
+        ("linux", {"XDG_DATA_HOME": "/data"}, "/data/hsuv"),
+        ("linux", {"XDG_DATA_HOME": "data"}, "data/hsuv"),
+        ("linux", {"XDG_DATA_HOME": "/data", "HSUV_HOME": "~/own"}, "~/own"),
+        ("darwin", {}, "~/Library/Application Support/hsuv"),
+        ("darwin", {"XDG_DATA_HOME": "/data"}, "~/Library/Application Support/hsuv"),
+        ("win32", {}, "~/AppData/Local/hsuv"),
+        ("win32", {"XDG_DATA_HOME": "/data"}, "~/AppData/Local/hsuv"),
+        ("win32", {"LOCALAPPDATA": "/local"}, "/local/hsuv"),
+    ],
+)
+def test_the_data_folder_is_where_the_first_release_put_it(monkeypatch, tmp_path, platform, variables, expected):
+    for name in ("HSUV_HOME", "XDG_DATA_HOME", "LOCALAPPDATA"):
+        monkeypatch.delenv(name, raising=False)
+    for name, value in {"HOME": str(tmp_path), **variables}.items():
+        monkeypatch.setenv(name, value)
+    system = {"linux": unix.Unix, "darwin": macos.MacOS, "win32": windows.Windows}[platform]
+    with monkeypatch.context() as patch:
+        patch.setattr(platformdirs, "PlatformDirs", system)
+        patch.setattr(windows, "get_win_folder", {"CSIDL_LOCAL_APPDATA": str(tmp_path / "AppData" / "Local")}.get)
+        patch.setattr(sys, "platform", platform)
+        found = dsu_store.home()
+    assert found == Path(expected).expanduser()
+    assert not any(tmp_path.iterdir())

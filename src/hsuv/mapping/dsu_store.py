@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
+import platformdirs
 import polars as pl
 
 from hsuv import frames
@@ -77,11 +78,11 @@ def home() -> Path:
     """The user's data folder. `HSUV_HOME` overrides it."""
     if own := os.environ.get("HSUV_HOME"):
         return Path(own).expanduser()
-    if sys.platform == "win32":
-        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local") / "hsuv"
-    if sys.platform == "darwin":
-        return Path.home() / "Library" / "Application Support" / "hsuv"
-    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "hsuv"
+    # Stored tables must stay where they are. platformdirs would follow XDG_DATA_HOME on macOS, and would pass over
+    # both a changed LOCALAPPDATA and a relative XDG_DATA_HOME.
+    if base := os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_DATA_HOME"):
+        return (Path.home() / "Library" / "Application Support" if sys.platform == "darwin" else Path(base)) / "hsuv"
+    return platformdirs.user_data_path("hsuv", appauthor=False)
 
 
 def _path(country: str, source: str) -> Path:
