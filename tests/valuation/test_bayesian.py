@@ -53,6 +53,24 @@ def test_the_sampler_and_its_diagnostics_on_known_distributions():
     assert mcmc.poorly_mixed(table)["term"].to_list() == ["apart"]
 
 
+def test_the_diagnostics_of_chains_that_never_move():
+    table = mcmc.summary(["fixed", "stuck"], np.dstack([np.ones((2, 101)), np.ones((2, 101)) * [[1], [2]]]))
+    assert table.select("rhat", "ess").rows() == [(1, 200), (np.inf, 0)]
+
+
+def test_one_chain_is_judged_by_its_halves():
+    noise = np.random.default_rng(1).standard_normal((1, 1001))
+    table = mcmc.summary(["free", "drifting"], np.dstack([noise, noise + np.linspace(0, 4, 1001)]))
+    assert table["rhat"][0] == pytest.approx(1, abs=0.01)
+    assert table["rhat"][1] > 1.1
+    assert mcmc.poorly_mixed(table)["term"].to_list() == ["drifting"]
+
+
+def test_rhat_compares_the_chains_centres_and_not_their_spreads():
+    chains = np.random.default_rng(1).standard_normal((2, 1000, 1)) * [[[1]], [[5]]]
+    assert mcmc.summary(["term"], chains)["rhat"].item() < 1.01
+
+
 def test_englands_model_is_recovered(tmp_path):
     study, truth = studies.english_study(1), studies.english_truth()
     fit = valuation.fit_bayesian_hybrid(

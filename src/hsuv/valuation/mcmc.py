@@ -6,10 +6,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import polars as pl
-from scipy import special
+from scipy import special, stats
 
-from hsuv.errors import listed, option, warn
+from hsuv.errors import listed, option, optional, warn
 from hsuv.valuation.data import Array
+
+# Imported here, so that its absence shows before the chains are run.
+_arviz = optional("arviz_stats.base", "valuation").array_stats
 
 Density = Callable[[Array], tuple[float, Array]]
 _ACCEPTANCE, _MOST_STEPS = 0.8, 40
@@ -62,19 +65,11 @@ def _split_rhat_and_size(chains: Array) -> tuple[float, float]:
     """Rank-normalised split R-hat and bulk effective sample size (Vehtari et al. 2021), for chains x draws."""
     half = chains.shape[1] // 2
     halves = np.vstack([chains[:, :half], chains[:, -half:]])
-    _, inverse, counts = np.unique(halves, return_inverse=True, return_counts=True)
-    ranks = (np.cumsum(counts) - (counts - 1) / 2)[inverse].reshape(halves.shape)
-    z = special.ndtri((ranks - 0.375) / (halves.size + 0.25))
-    within = z.var(axis=1, ddof=1).mean()
-    if within < 1e-12:
-        return (1.0, float(z.size)) if len(counts) == 1 else (np.inf, 0.0)
-    total = within * (half - 1) / half + z.mean(axis=1).var(ddof=1)
-    spectrum = np.abs(np.fft.rfft(z - z.mean(axis=1, keepdims=True), 2 * half)) ** 2
-    correlation = 1 - (within - np.fft.irfft(spectrum)[:, :half].mean(axis=0) / half) / total
-    # Geyer's rule: sums of neighbouring correlations, while positive and falling.
-    pairs = np.minimum.accumulate(correlation[: half // 2 * 2].reshape(-1, 2).sum(axis=1))
-    time = max(2 * pairs[pairs > 0].sum() - 1, 1 / np.log10(z.size))
-    return float(np.sqrt(total / within)), float(z.size / time)
+    if not np.ptp(halves, axis=1).any():
+        return (np.inf, 0.0) if np.ptp(halves) else (1.0, float(halves.size))
+    # ArviZ refuses to split a single chain, so it is given the halves, ranked. Its default R-hat is also stricter.
+    z = special.ndtri((stats.rankdata(halves).reshape(halves.shape) - 0.375) / (halves.size + 0.25))
+    return float(_arviz.rhat(z, method="identity")), float(_arviz.ess(chains, method="bulk"))
 
 
 def summary(names: Sequence[str], chains: Array) -> pl.DataFrame:
