@@ -3,8 +3,20 @@
 import os
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 pytest_plugins = ["support.fixtures"]
+
+# A test's examples share its engine and its folder. In CI every run draws the same examples.
+settings.register_profile(
+    "hsuv",
+    database=None,
+    deadline=None,
+    derandomize=bool(os.environ.get("CI")),
+    print_blob=True,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("hsuv")
 
 
 @pytest.fixture(autouse=True)
