@@ -31,8 +31,9 @@ def test_the_later_of_two_terms_is_the_redundant_one_in_any_unit(scale):
     )
 
 
-def test_no_rows_leave_every_term_redundant():
+def test_a_design_without_rows_or_without_terms():
     assert stats.inverse([[0, 0], [0, 0]]) == ([[0, 0], [0, 0]], [0, 1])
+    assert stats.inverse([]) == ([], [])
 
 
 @pytest.mark.parametrize("term", ["xterm", "dumb"])

@@ -53,7 +53,7 @@ def inverse(matrix: Sequence[Sequence[float]]) -> tuple[Matrix, list[int]]:
     """
     import numpy as np
 
-    products = np.array(matrix, dtype=float)
+    products = np.array(matrix, dtype=float).reshape(len(matrix), len(matrix))
     if (factor := _cholesky(products)) is not None:
         root = np.linalg.inv(factor)
         return (root.T @ root).tolist(), []
