@@ -1,10 +1,12 @@
+import itertools
 import math
-import random
 from collections import Counter
 
 import numpy as np
 import polars as pl
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 import hsuv
@@ -45,16 +47,20 @@ def test_profiles_scores_and_indices():
     assert hsuv.density_index(data.unique(), UK_3L)["density_index"].item() == pytest.approx(1)
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_utility_against_numpy(seed):
-    rng = random.Random(seed)
-    profiles = [int("".join(rng.choices("11125", k=5))) for _ in range(rng.randrange(2, 200))]
-    data = hsuv.score(pl.DataFrame({"profile": profiles, "w": [rng.uniform(0.2, 3) for _ in profiles]}), ENGLAND)
+PROFILES = st.sampled_from([int("".join(levels)) for levels in itertools.product("125", repeat=5)])
+
+
+@settings(max_examples=5)
+@given(st.lists(st.tuples(st.just(11111) | PROFILES, st.floats(0.2, 3)), min_size=2, max_size=200))
+@example([(profile, 1 + n % 7 / 3) for n, profile in enumerate([11111, 12521, 55555, 21152, 11112] * 30)])
+def test_utility_against_numpy(rows):
+    profiles = [profile for profile, _ in rows]
+    data = hsuv.score(pl.DataFrame(rows, ["profile", "w"], orient="row"), ENGLAND)
     x, w = data["utility"].to_numpy(), data["w"].to_numpy()
     expected = [
         x.mean(),
         x.std(ddof=1),
-        *stats.ttest_1samp(x, 0).confidence_interval(),
+        *(x.mean() + stats.t.ppf([0.025, 0.975], len(x) - 1) * x.std(ddof=1) / np.sqrt(len(x))),
         *np.quantile(x, [0.25, 0.5, 0.75]),
     ]
     expected += [Counter(profiles)[11111] / len(x), (x < 0).mean()]

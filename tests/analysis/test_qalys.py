@@ -4,6 +4,8 @@ import random
 import numpy as np
 import polars as pl
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy.integrate import quad
 
 import hsuv
@@ -102,24 +104,34 @@ def test_discounting_against_numerical_integration():
         )
 
 
+QUARTERS = st.sampled_from([n / 4 for n in range(1, 21)])
+UTILITIES = st.sampled_from([n / 100 for n in range(100, -51, -1)] + [None] * 25)
+# A death, which may fall on a visit or the horizon; the utility at the start; and the later visits.
+PEOPLE = st.tuples(
+    st.none() | QUARTERS | st.floats(0.1, 6), UTILITIES, st.dictionaries(QUARTERS, UTILITIES, max_size=4)
+)
+RULES = st.fixed_dictionaries(
+    {"before_death": st.sampled_from(["linear", "hold"])},
+    optional={"death": st.just("died"), "horizon": st.just(3), "discount": st.just(0.05), "max_gap": st.just(1.5)},
+)
+SCHEDULES = [{}, {"visits": [0, 1, 2]}, {"visits": [0, 1, 2], "window": 0.3}, {"horizon": 2, "window": 0.3}]
+
+
 @pytest.mark.engines(SQL)
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("missing_visit", ["exclude", "interpolate", "carry_forward"])
 @pytest.mark.filterwarnings("ignore::hsuv.HsuvWarning")
-def test_sql_equals_its_polars_twin(engine, seed):
-    rng = random.Random(seed)
-    options = {
-        "missing_visit": ["exclude", "interpolate", "carry_forward"][seed % 3],
-        "before_death": rng.choice(["linear", "hold"]),
-    }
-    options |= {
-        name: value
-        for name, value in {"death": "died", "horizon": 3, "discount": 0.05, "max_gap": 1.5}.items()
-        if rng.random() < 0.6
-    }
-    options |= rng.choice(
-        [{}, {}, {"visits": [0, 1, 2]}, {"visits": [0, 1, 2], "window": 0.3}, {"horizon": 2, "window": 0.3}]
-    )
-    data = trial(rng, 0.15)
+@settings(max_examples=6)
+@given(st.lists(PEOPLE, min_size=10, max_size=30), RULES, st.sampled_from(SCHEDULES), st.integers(0, 99))
+def test_sql_equals_its_polars_twin(engine, missing_visit, people, rules, schedule, seed):
+    """A query costs the same for any number of people, so a random trial goes with those that were drawn."""
+    options = rules | schedule | {"missing_visit": missing_visit}
+    others = trial(random.Random(seed), 0.15)
+    rows = [
+        (id, years, utility, death)
+        for id, (death, first, later) in enumerate(people, others["id"].max() + 1)
+        for years, utility in [*later.items(), (0.0, first)]
+    ]
+    data = others.vstack(pl.DataFrame(rows, others.schema, orient="row"))
     ours, theirs = hsuv.qalys(data, **options).sort("id"), area(engine, data, **options)
     assert theirs["ended_by"].to_list() == ours["ended_by"].to_list()
     for column in NUMBERS:

@@ -2,11 +2,12 @@
 
 import datetime
 import itertools
-import random
 import warnings
 
 import polars as pl
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import hsuv
 
@@ -239,28 +240,29 @@ PER_YEAR = {"years": 1, "months": 12, "weeks": 365.25 / 7, "days": 365.25}
 FORMS = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%d %b %Y", "%d%b%Y", "%Y/%m/%d", "%B %d, %Y", "%Y%m%d"]
 
 
-def trial(rng):
+UTILITIES = st.integers(-300, 1000).map(lambda n: n / 1000)
+
+
+@st.composite
+def trials(draw):
     """Each person's entry, utilities and death, in days; and their QALYs under "exclude", in plain Python."""
     people, expected = [], []
-    for _ in range(rng.randrange(2, 12)):
-        death = rng.choice([None, None, rng.choice([30, 60, 120, 150, 250, 300])])
+    for _ in range(draw(st.integers(2, 11))):
+        death = draw(st.none() | st.sampled_from([30, 60, 120, 150, 250, 300]))
         alive = [t for t in PLAN if death is None or t * 365.25 < death]
-        values = [None if t and rng.random() < 0.1 else round(rng.uniform(-0.3, 1), 3) for t in alive]
-        people.append((datetime.date(2020, 1, 1) + datetime.timedelta(rng.randrange(700)), values, death))
+        missed = draw(st.sets(st.sampled_from(PLAN[1:]))) if draw(st.booleans()) else ()
+        values = [None if t in missed else draw(UTILITIES) for t in alive]
+        people.append((draw(st.dates(datetime.date(2020, 1, 1), datetime.date(2021, 11, 30))), values, death))
         points = [*zip(alive, values, strict=True), *([(death / 365.25, 0)] if death else [])]
         lines = itertools.pairwise(points)
         expected.append(None if None in values else sum((b - a) * (u + v) / 2 for (a, u), (b, v) in lines))
     return people, expected
 
 
-def written(people, rng):
-    """The trial in a random layout, unit, form of date and order of rows; and the options that it needs."""
-    layout, unit, form = (
-        rng.choice(["wide", "events", "numbers", "dates"]),
-        rng.choice(list(PER_YEAR)),
-        rng.choice(FORMS),
-    )
-    plan, with_nulls = [t * PER_YEAR[unit] for t in PLAN], rng.random() < 0.5
+def written(people, layout, draw):
+    """The trial in any unit, form of date and order of rows; and the options that it needs."""
+    unit, form = draw(st.sampled_from(list(PER_YEAR))), draw(st.sampled_from(FORMS))
+    plan, with_nulls = [t * PER_YEAR[unit] for t in PLAN], draw(st.booleans())
     options, rows = {"death": "died", "missing_visit": "exclude"}, []
     for id, (entry, values, death) in enumerate(people):
         values = values + [None] * (len(PLAN) - len(values))
@@ -268,7 +270,7 @@ def written(people, rng):
         if layout == "wide":
             rows.append({"id": id, "died": died} | {f"v{n}": value for n, value in enumerate(values)})
             continue
-        days = [round(t * 365.25) + rng.randint(-9, 9) * bool(t) for t in PLAN]
+        days = [round(t * 365.25) + (draw(st.integers(-9, 9)) if t and layout == "dates" else 0) for t in PLAN]
         dates = [(entry + datetime.timedelta(day)).strftime(form) for day in days]
         times = {"events": [f"v{n}" for n in range(len(PLAN))], "numbers": plan, "dates": dates}[layout]
         if layout == "dates":
@@ -278,50 +280,57 @@ def written(people, rng):
             for t, value in zip(times, values, strict=True)
             if with_nulls or value is not None or layout == "events"
         ]
-    rng.shuffle(rows)
+    rows = draw(st.permutations(rows))
     data = pl.DataFrame(rows, infer_schema_length=None, strict=False).cast({pl.Null: pl.Float64})
     if layout == "dates":
         return data, options | {"time": "t", "visits": PLAN, "window": 0.04}
     if layout == "numbers":
-        name, given = rng.choice([(unit, {}), ("t", {"unit": unit})])
-        return data.rename({"t": name}), options | given | {"time": name, "visits": plan}
+        name, said = draw(st.sampled_from([(unit, {}), ("t", {"unit": unit})]))
+        return data.rename({"t": name}), options | said | {"time": name, "visits": plan}
     named = {f"v{n}": t for n, t in enumerate(plan)}
     return data, options | {"unit": unit, "visits": named} | ({} if layout == "wide" else {"time": "t"})
 
 
 @each_language
-@pytest.mark.parametrize("seed", range(8))
-def test_one_trial_however_it_is_written(engine, seed):
-    rng = random.Random(seed)
-    people, expected = trial(rng)
-    for _ in range(2 if engine.name in SQL else 15):
-        data, options = written(people, rng)
+@pytest.mark.parametrize("layout", ["wide", "events", "numbers", "dates"])
+def test_one_trial_however_it_is_written(engine, layout):
+    @settings(max_examples=4 if engine.name in SQL else 25)
+    @given(trials(), st.data())
+    def holds(trial, choices):
+        people, expected = trial
+        data, options = written(people, layout, choices.draw)
         try:
-            found = area(engine, data, **options)
+            with warnings.catch_warnings():
+                if all(value is None for _, values, _ in people for value in values[2:]):
+                    # Nobody is seen after three months, so hsuv may ask about units. The QALYs must still be right.
+                    warnings.filterwarnings("ignore", "visits= was read in|Every time in .* lies long after")
+                found = area(engine, data, **options)
         except REFUSALS as error:
             assert "which part" in str(error)
-            continue
-        assert found["qalys"].to_list() == pytest.approx(expected), options
+        else:
+            assert found["qalys"].to_list() == pytest.approx(expected), options
+
+    holds()
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_with_no_option_but_the_column_it_is_right_or_asks(seed):
-    rng = random.Random(seed)
-    entry, form, unit = (
-        datetime.date(2021, 1, 1) + datetime.timedelta(rng.randrange(300)),
-        rng.choice(FORMS),
-        rng.choice(list(PER_YEAR)),
-    )
+@settings(max_examples=40)
+@given(
+    entry=st.dates(datetime.date(2021, 1, 1), datetime.date(2021, 10, 27)),
+    kind=st.sampled_from(["numbers", "dates", "serial numbers"]),
+    form=st.sampled_from(FORMS),
+    unit=st.sampled_from(list(PER_YEAR)),
+    name=st.sampled_from(["t", "when", None]),
+    order=st.permutations(range(3)),
+)
+def test_with_no_option_but_the_column_it_is_right_or_asks(entry, kind, form, unit, name, order):
     dates = [entry + datetime.timedelta(days) for days in (0, 183, 366)]
-    times = rng.choice(
-        [
-            [t * PER_YEAR[unit] * 366 / 365.25 for t in (0.0, 0.5, 1.0)],
-            [date.strftime(form) for date in dates],
-            [(date - datetime.date(1899, 12, 30)).days for date in dates],
-        ]
-    )
-    name = rng.choice(["t", "when", unit if isinstance(times[0], float) else "date"])
-    data = pl.DataFrame(timed(name, times, RISING)).sample(fraction=1, shuffle=True, seed=seed)
+    times = {
+        "numbers": [t * PER_YEAR[unit] * 366 / 365.25 for t in (0.0, 0.5, 1.0)],
+        "dates": [date.strftime(form) for date in dates],
+        "serial numbers": [(date - datetime.date(1899, 12, 30)).days for date in dates],
+    }[kind]
+    name = name or (unit if kind == "numbers" else "date")
+    data = pl.DataFrame(timed(name, times, RISING))[order]
     with warnings.catch_warnings(action="error"):
         try:
             found = hsuv.qalys(data, time=name)["qalys"].item()

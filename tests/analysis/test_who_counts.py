@@ -1,9 +1,9 @@
 """Repeated ids, weights of 0, unequal follow-up, and whose rows were left out."""
 
-import random
-
 import polars as pl
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import hsuv
@@ -146,10 +146,12 @@ def test_nor_in_the_difference_between_arms():
     assert_frame_equal(difference(qalys, weights="w")[:, :9], difference(qalys.remove(w=0), weights="w")[:, :9])
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_weighted_quantiles_are_symmetric(seed):
-    rng = random.Random(seed)
-    rows = [(rng.randrange(-9, 10) / 10, rng.choice([1, 2, rng.uniform(0.1, 9)])) for _ in range(rng.randrange(1, 30))]
+TENTHS = st.integers(-9, 9).map(lambda n: n / 10)
+
+
+@settings(max_examples=20)
+@given(st.lists(st.tuples(TENTHS, st.sampled_from([1, 2]) | st.floats(0.1, 9)), min_size=1, max_size=30))
+def test_weighted_quantiles_are_symmetric(rows):
     data = pl.DataFrame(rows, {"utility": pl.Float64, "w": pl.Float64}, orient="row")
     up = hsuv.describe_utility(data, weights="w").select("q1", "median", "q3").row(0)
     down = hsuv.describe_utility(data.with_columns(-pl.col("utility")), weights="w").select("q3", "median", "q1").row(0)
