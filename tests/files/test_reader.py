@@ -4,7 +4,6 @@ import gzip
 import io
 import json
 import lzma
-import random
 import warnings
 import zipfile
 
@@ -12,6 +11,8 @@ import duckdb
 import openpyxl
 import polars as pl
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import hsuv
 from hsuv.files import delimited, source
@@ -38,35 +39,38 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 257)
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_a_table_in_any_accepted_form_gives_the_same_utilities(seed, cli, tmp_path, small_blocks):
-    rng = random.Random(seed)
-    separator, end = rng.choice(",;\t|"), rng.choice(["\n", "\r\n", "\r"])
-    encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
-    spelling = rng.choice(["{}", "{}", "{}.0", "{},0", " {} ", "{} - très", "{}. Some"])
-    form = rng.choice(["{}", "eq5d_{}_bl"])
-    names = [form.format(rng.choice([name, name.upper()])) for name in EQ5D]
-    notes = rng.choice(
+@settings(max_examples=50)
+@given(data=st.data(), rng=st.randoms(use_true_random=True))
+def test_a_table_in_any_accepted_form_gives_the_same_utilities(data, rng, cli, tmp_path, small_blocks):
+    """Hypothesis chooses the form. The cells are plain random, so that the levels look like a study's."""
+
+    def one_of(choices):
+        return data.draw(st.sampled_from(choices))
+
+    separator, end = one_of(",;\t|"), one_of(["\n", "\r\n", "\r"])
+    encoding = one_of(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+    spelling = one_of(["{}", "{}.0", "{},0", " {} ", "{} - très", "{}. Some"])
+    form = one_of(["{}", "eq5d_{}_bl"])
+    names = [form.format(one_of([name, name.upper()])) for name in EQ5D]
+    notes = one_of(
         [["a", "007", "1.50", "NA", ""], ["café", f"a{separator}b", 'say "hi"', "two\nlines", " x ", "=1+1"]]
     )
     levels = [[rng.choice([1, 2, 3, 4, 5] * 5 + [None]) for _ in EQ5D] for _ in range(40)]
-    blank = rng.choice(["", "NA", "N/A", "NULL", ".", "NaN", "9"])
+    blank = one_of(["", "NA", "N/A", "NULL", ".", "NaN", "9"])
     rows = [
         [f"{n:03}", *(blank if x is None else spelling.format(x) for x in row), rng.choice(notes)]
         for n, row in enumerate(levels)
     ]
-    order = rng.sample(range(7), 7)
+    order = data.draw(st.permutations(range(7)))
     table = [[row[index] for index in order] for row in [["id", *names, "note"], *rows]]
     text = io.StringIO()
-    text.write(
-        rng.choice(["", "", f"sep={separator}{end}", f"Registry export{end}{end}", f"Title{separator * 6}{end}"])
-    )
-    quoting = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]) if end != "\r" else csv.QUOTE_ALL
+    text.write(one_of(["", f"sep={separator}{end}", f"Registry export{end}{end}", f"Title{separator * 6}{end}"]))
+    quoting = one_of([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]) if end != "\r" else csv.QUOTE_ALL
     for row in table:
         csv.writer(text, delimiter=separator, lineterminator=end, quoting=quoting).writerow(row)
         text.write(rng.choice([""] * 30 + [end, separator * 6 + end]))
-    pack = rng.choice([bytes, bytes, gzip.compress, bz2.compress, lzma.compress])
-    (tmp_path / "data").write_bytes(pack(text.getvalue().removesuffix(rng.choice([end, ""])).encode(encoding)))
+    pack = one_of([bytes, gzip.compress, bz2.compress, lzma.compress])
+    (tmp_path / "data").write_bytes(pack(text.getvalue().removesuffix(one_of([end, ""])).encode(encoding)))
 
     expected = [None if None in row else hsuv.value_set(ENGLAND).value(row) for row in levels]
     status, out, err = cli("score", "data", "-v", ENGLAND, "--missing", "9")
