@@ -110,4 +110,6 @@ def test_a_small_job_loads_no_heavy_package(tmp_path):
         f"main(['score', 'in.csv', '-v', '{ENGLAND}', '-o', 'out.parquet']); print(*sys.modules)"
     )
     loaded = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert not {"pandas", "pyarrow", "duckdb", "numpy", "scipy", "matplotlib", "rich"} & set(loaded.stdout.split())
+    assert not {"pandas", "pyarrow", "duckdb", "numpy", "scipy", "matplotlib", "rich", "platformdirs"} & set(
+        loaded.stdout.split()
+    )

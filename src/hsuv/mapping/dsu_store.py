@@ -9,7 +9,6 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
-import platformdirs
 import polars as pl
 
 from hsuv import frames
@@ -76,6 +75,8 @@ class Table:
 
 def home() -> Path:
     """The user's data folder. `HSUV_HOME` overrides it."""
+    import platformdirs
+
     if own := os.environ.get("HSUV_HOME"):
         return Path(own).expanduser()
     # Stored tables must stay where they are. platformdirs would follow XDG_DATA_HOME on macOS, and would pass over
