@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -84,7 +83,7 @@ class _InPlace(InMemory):
     def _added(self, scorer: Scorer) -> pl.DataFrame:
         frame, columns = self.rows, self.rows.described(scorer.plan.inputs)
         is_long = all(vector.get("size", 0) >= _KERNEL_ROWS for vector in columns.values())
-        if frame.room and is_long and importlib.util.find_spec("numpy"):
+        if frame.room and is_long:
             from hsuv.r import kernel
 
             if kernel.serves(scorer.plan, columns):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 import hsuv
@@ -24,5 +25,5 @@ def pixels(subject: Any, width: float, height: float) -> dict[str, Any]:
     surface = optional("matplotlib.backends.backend_agg", "charts").FigureCanvasAgg(figure)
     with canvas.styled():
         surface.draw()
-    image = optional("numpy", "charts").asarray(surface.buffer_rgba())
+    image = np.asarray(surface.buffer_rgba())
     return {"pixels": pl.Series(image.view("<i4").ravel()), "height": image.shape[0], "width": image.shape[1]}

@@ -14,9 +14,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import polars as pl
-
-from hsuv.errors import optional
 
 _ROWS_AT_ONCE = 50_000
 
@@ -55,8 +54,6 @@ class Audit:
         self._lines.append(list(numbers))
 
     def hidden(self) -> set[int]:
-        np = optional("numpy", "charts")
-
         def blocks() -> Iterable[tuple[Any, Any]]:
             for part in self.people.iter_slices(_ROWS_AT_ONCE):
                 marks = part.with_columns(

@@ -2,9 +2,4 @@
 
 import lazy_loader
 
-from hsuv.errors import optional
-
-for _module in ("numpy", "scipy"):
-    optional(_module, "valuation")
-
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
