@@ -7,6 +7,8 @@
 \alias{confint.hsuv_fit}
 \alias{logLik.hsuv_fit}
 \alias{nobs.hsuv_fit}
+\alias{fitted.hsuv_fit}
+\alias{residuals.hsuv_fit}
 \alias{predict.hsuv_fit}
 \alias{print.hsuv_fit}
 \alias{summary.hsuv_fit}
@@ -21,6 +23,10 @@
 \method{logLik}{hsuv_fit}(object, ...)
 
 \method{nobs}{hsuv_fit}(object, ...)
+
+\method{fitted}{hsuv_fit}(object, ...)
+
+\method{residuals}{hsuv_fit}(object, ...)
 
 \method{predict}{hsuv_fit}(object, newdata = NULL, utility = "mean", ...)
 
@@ -48,7 +54,8 @@ What each generic usually gives.
 }
 \description{
 Every fit answers \code{print()}, \code{summary()}, \code{plot()}, \code{coef()}, \code{vcov()}, \code{confint()}, \code{logLik()}, \code{AIC()},
-\code{nobs()} and \code{predict()}.
+\code{nobs()} and \code{predict()}. \code{fitted()}, \code{residuals()} and \code{plot()} are of the valued states' means, which a fit
+from a paper's tables does not have.
 }
 \details{
 \code{coef()} gives the fit's \code{coefficients}: for a likelihood or Bayesian hybrid fit, the decrements as positive

@@ -11,7 +11,7 @@ hsuv_level_sum(
   instrument,
   columns = NULL,
   missing = NULL,
-  first_level = 1,
+  first_level = NULL,
   labels = NULL,
   name = "level_sum"
 )
@@ -21,7 +21,7 @@ hsuv_level_frequency(
   instrument,
   columns = NULL,
   missing = NULL,
-  first_level = 1,
+  first_level = NULL,
   labels = NULL,
   name = "level_frequency"
 )
@@ -32,14 +32,13 @@ hsuv_pareto_class(
   before = NULL,
   after = NULL,
   missing = NULL,
-  first_level = 1,
+  first_level = NULL,
   labels = NULL,
   name = "change"
 )
 }
 \arguments{
-\item{data}{A data frame, tibble or data.table; a dbplyr table; a matrix with named columns; one state,
-such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profiles.}
+\item{data}{A data frame, a matrix with named columns, one state or a vector of profiles.}
 
 \item{instrument}{An instrument such as \code{"eq5d-5l"}, or any value set of it.}
 
@@ -48,7 +47,7 @@ default they are found by name, and each set of them is used.}
 
 \item{missing}{The codes that mean no answer. A column can have its own, as in \code{list(9, vas = 999)}.}
 
-\item{first_level}{0 if no problem is coded 0.}
+\item{first_level}{The code of the lowest level, 0 or 1, if it is not the instrument's own.}
 
 \item{labels}{The level of each word or code, as in \code{c(none = 1, slight = 2)}.}
 

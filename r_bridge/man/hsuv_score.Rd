@@ -11,7 +11,7 @@ hsuv_score(
   columns = NULL,
   by = NULL,
   missing = NULL,
-  first_level = 1,
+  first_level = NULL,
   labels = NULL,
   name = "utility",
   strict = FALSE
@@ -23,7 +23,7 @@ hsuv_check(
   columns = NULL,
   by = NULL,
   missing = NULL,
-  first_level = 1,
+  first_level = NULL,
   labels = NULL
 )
 }
@@ -41,7 +41,7 @@ default they are found by name, and each set of them is used.}
 
 \item{missing}{The codes that mean no answer. A column can have its own, as in \code{list(9, vas = 999)}.}
 
-\item{first_level}{0 if no problem is coded 0.}
+\item{first_level}{The code of the lowest level, 0 or 1, if it is not the instrument's own.}
 
 \item{labels}{The level of each word or code, as in \code{c(none = 1, slight = 2)}.}
 

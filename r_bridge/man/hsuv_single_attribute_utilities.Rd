@@ -9,7 +9,7 @@ hsuv_single_attribute_utilities(
   table,
   columns = NULL,
   missing = NULL,
-  first_level = 1,
+  first_level = NULL,
   labels = NULL,
   strict = FALSE
 )
@@ -25,7 +25,7 @@ default they are found by name, and each set of them is used.}
 
 \item{missing}{The codes that mean no answer. A column can have its own, as in \code{list(9, vas = 999)}.}
 
-\item{first_level}{0 if no problem is coded 0.}
+\item{first_level}{The code of the lowest level, 0 or 1, if it is not the instrument's own.}
 
 \item{labels}{The level of each word or code, as in \code{c(none = 1, slight = 2)}.}
 

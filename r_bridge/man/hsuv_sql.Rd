@@ -41,7 +41,7 @@ The script, the connection, or the paths written.
 }
 \description{
 \code{hsuv_sql()} gives a script that installs hsuv's tables and functions in DuckDB or PostgreSQL.
-\code{hsuv_register()} runs it on a DuckDB connection, as temporary objects that leave the file unchanged.
+\code{hsuv_register()} runs it on a connection to either.
 \code{hsuv_export()} writes a DuckDB database, or a folder of tables.
 }
 \examples{

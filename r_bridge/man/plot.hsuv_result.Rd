@@ -6,17 +6,19 @@
 \alias{plot.hsuv_fit}
 \title{Draw a result, a value set or a fit}
 \usage{
-\method{plot}{hsuv_result}(x, ...)
+\method{plot}{hsuv_result}(x, ..., main = NULL)
 
-\method{plot}{hsuv_value_set}(x, ...)
+\method{plot}{hsuv_value_set}(x, ..., main = NULL)
 
-\method{plot}{hsuv_fit}(x, ...)
+\method{plot}{hsuv_fit}(x, ..., main = NULL)
 }
 \arguments{
 \item{x}{The result of an analysis, a value set or a fit.}
 
 \item{...}{With any further argument, or without the columns of its chart, a result is drawn as any
 other data frame.}
+
+\item{main}{A title.}
 }
 \value{
 \code{x}, invisibly.
