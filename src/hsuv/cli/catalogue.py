@@ -46,7 +46,7 @@ def list_sets(options: Namespace) -> None:
         raise UsageError(f"No value set matches {quoted(search)}. {advice}")
     if options.csv:
         return flags.emit(sets, None)
-    rows = sets.sort(pl.col("instrument").cast(pl.Enum(instruments())), maintain_order=True)
+    rows = sets.sort(pl.col("instrument").cast(pl.Enum(list(instruments()))), maintain_order=True)
     rows = rows.select("id", "instrument", "worst", "description")
     print(table(("id", "responses", "worst", "what it is"), rows.iter_rows()))
     if (sets["kind"] != "direct").any():
