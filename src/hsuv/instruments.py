@@ -239,6 +239,7 @@ def described(entry: Mapping[str, Any]) -> Instrument:
     are_lists = all(
         isinstance(run, list) and 0 < len(run) <= MOST_AXES and _is_name(name) for name, run in groups.items()
     )
+    words = [word for text in names.values() for word in set(str(text).lower().split())]
     faults = {
         'needs an "id" of lower-case letters, digits and hyphens': not _is_name(id, "[a-z][a-z0-9-]{0,30}"),
         f"cannot have the id {spelled(id)}, which is that of one that ships": str(id).replace("-", "_") in taken,
@@ -254,6 +255,8 @@ def described(entry: Mapping[str, Any]) -> Instrument:
         "must give its own dimensions in [instrument.names], each with a text": any(
             name not in levels or not isinstance(text, str) for name, text in names.items()
         ),
+        "gives one word to two dimensions in [instrument.names]. Write each name without spaces": len(set(words))
+        < len(words),
         f"must list every dimension in [instrument.groups], in order, and at most {MOST_AXES} to a group": bool(groups)
         and not (
             are_lists and list(itertools.chain(*groups.values())) == list(levels) and not set(groups) & set(levels)

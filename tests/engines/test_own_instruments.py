@@ -55,9 +55,17 @@ def test_levels_and_profiles(engine, own, paths):
     assert scored(engine, own, paths[own.id], pl.concat([data, bad])) == [*expected, None, None]
 
     texts = data.select(profile=pl.concat_str(pl.all()))["profile"].to_list()
-    spelled = [*texts, " ".join(texts[2]), texts[2] + "1", "1 " * (len(own.levels) - 1), texts[2][:-1] + "8", "x"]
+    spelled = [
+        *texts,
+        " ".join(texts[2]),
+        texts[2] + "1",
+        "1 " * (len(own.levels) - 1),
+        texts[2][:-1] + "8",
+        texts[1][1:],
+        "x",
+    ]
     found = scored(engine, own, paths[own.id], pl.DataFrame({"profile": spelled}))
-    assert found == [*expected, expected[2], None, None, None, None]
+    assert found == [*expected, expected[2], None, None, None, None, None]
 
     numbers = pl.DataFrame({"profile": [*map(int, texts), -int(texts[1]) - 1, 10 ** len(own.levels)]})
     assert scored(engine, own, paths[own.id], numbers) == [*expected, None, None]
@@ -114,9 +122,18 @@ def test_an_instrument_cannot_take_the_name_of_a_function(id, dialect, tmp_path)
         (Synthetic("x", {"a": 2, "Utility": 2}), "lower-case"),
         (Synthetic("x", {"a": 2, "b": 2}, first=2), "0 or 1"),
         (Synthetic("x", {"a": 2, "b": 2}, most={"a": 3}), "no level"),
+        (Synthetic("x", {"a": 2, "b": 2}, most={"a": 1}), "past its best"),
+        (Synthetic("x", {"a": 2, "b": 2}, most={"c": 2}), "none of"),
         (Synthetic("x", dict.fromkeys("abcdefghijkl", 5), most={"a": 3, "l": 3}), "too many for one table"),
     ],
 )
 def test_a_wrong_description_is_named(own, message, tmp_path):
     with pytest.raises(hsuv.ValueSetError, match=message):
         hsuv.score(own.responses(), own.write(tmp_path))
+
+
+def test_a_state_above_the_best_is_questioned(tmp_path):
+    path = SYNTHETIC[0].write(tmp_path)
+    path.write_text(path.read_text().replace("most = -0.07", "most = 0.7"))
+    with pytest.warns(hsuv.HsuvWarning, match="above the best state"):
+        hsuv.value_set(path)

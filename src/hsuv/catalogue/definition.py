@@ -14,6 +14,7 @@ from types import MappingProxyType
 from typing import Any
 
 from hsuv.catalogue import forms
+from hsuv.catalogue.compare import alone
 from hsuv.catalogue.terms import check_thresholds
 from hsuv.catalogue.valueset import Provenance, ValueSet
 from hsuv.catalogue.writing import FORMAT_VERSION, UNCERTAINTY_VERSION, beside
@@ -67,7 +68,7 @@ def load(path: Path, *, shipped: bool = False) -> ValueSet:
     try:
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return _parse(tomllib.loads(re.sub("\r+\n?", "\n", text)), None if shipped else str(path))
+        found = _parse(tomllib.loads(re.sub("\r+\n?", "\n", text)), None if shipped else str(path))
     except OSError as error:
         fault = f"cannot be read: {error.strerror}."
     except UnicodeDecodeError:
@@ -76,7 +77,27 @@ def load(path: Path, *, shipped: bool = False) -> ValueSet:
         fault = f"is not valid TOML: {error}."
     except ValueSetError as error:
         fault = f"is refused: {error}"
+    else:
+        if not found.instrument.is_shipped:
+            _ask_about_the_best(found)
+        return found
     raise ValueSetError(f"Value set {quoted(path, 500)} {fault}")
+
+
+def _ask_about_the_best(own: ValueSet) -> None:
+    """A wrong `best` would turn every change round, and a lost minus sign shows in the same way."""
+    instrument = own.instrument
+    states = [
+        alone(instrument, name, steps)
+        for name, count in zip(instrument.dimensions, instrument.levels, strict=True)
+        for steps in range(1, count)
+    ]
+    if own.value(highest := max(states, key=own.value)) > own.value(instrument.best):
+        warn(
+            f"In {quoted(own.id)}, {highest} is valued at {own.value(highest):.3g}, above the best state, "
+            f"{instrument.best}. "
+            'Check the signs of the coefficients, and "best" in [instrument].'
+        )
 
 
 def _parse(document: dict[str, Any], path: str | None) -> ValueSet:

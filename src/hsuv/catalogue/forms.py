@@ -51,6 +51,13 @@ class Formula:
         # A level left out by mistake would be valued as no problem at all.
         stepped = [name for name in self.instrument.dimensions if f"{name}_steps" in coefficients]
         if absent := [name for name in level_terms(self.instrument, stepped) if name not in coefficients]:
+            if not self.instrument.is_shipped and set(absent) == {
+                level_term(name, self.instrument.from_best(name)[-1]) for name in self.instrument.dimensions
+            }:
+                raise ValueSetError(
+                    f"[coefficients] lacks {listed(absent)}, the worst levels. "
+                    'Check "best" and the levels in [instrument], or add them.'
+                )
             neutral = 0 if form in ("additive", "power") else 1
             raise ValueSetError(
                 f"[coefficients] lacks {listed(absent)}. Give {neutral} for a level that has no effect."

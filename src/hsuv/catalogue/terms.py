@@ -82,9 +82,15 @@ def check_thresholds(thresholds: Thresholds, instrument: Instrument) -> None:
         if not isinstance(levels, Mapping) or not levels:
             raise ValueSetError(f"[thresholds.{name}] must give some dimensions a level each.")
         for dimension, level in levels.items():
-            if dimension not in instrument.dimensions or level not in instrument.levels_of(dimension):
+            if dimension not in instrument.dimensions:
                 raise ValueSetError(
-                    f"[thresholds.{name}] has {quoted(dimension)} at {quoted(level)}, which is no level."
+                    f"[thresholds.{name}] has {quoted(dimension)}, "
+                    f"which is none of {listed(instrument.dimensions, 20)}."
+                )
+            if level not in instrument.from_best(dimension)[1:]:
+                raise ValueSetError(
+                    f"[thresholds.{name}] has {quoted(dimension)} at {quoted(level)}, "
+                    f"which is no level past its best, {instrument.from_best(dimension)[0]}."
                 )
 
 
@@ -97,6 +103,12 @@ def term(name: str, instrument: Instrument, thresholds: Thresholds | None = None
     factors = [factor.strip() for factor in name.split("*")]
     for factor in factors:
         if factor not in known:
+            if (named := re.fullmatch(r"(.+?)_?\d", factor)) and named[1] in instrument.dimensions:
+                levels = instrument.levels_of(named[1])
+                raise ValueSetError(
+                    f"coefficient {quoted(name)} is not a term of {instrument.name}, "
+                    f"where {named[1]} runs from {levels[0]} to {levels[-1]}."
+                )
             near = difflib.get_close_matches(factor.lower(), known)
             advice = f"Did you mean {listed(near)}?" if near else "docs/value-sets.md lists the terms."
             raise ValueSetError(f"coefficient {quoted(name)} is not a term of {instrument.name}. {advice}")
