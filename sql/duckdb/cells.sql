@@ -32,6 +32,8 @@ CREATE OR REPLACE MACRO hsuv_small_profile(cell) AS hsuv_whole(cell, CASE
     ), '[^0-9]', '', 'g') AS INTEGER)
 END);
 
+CREATE OR REPLACE MACRO hsuv_is_number(cell) AS typeof(cell) <> 'VARCHAR' AND typeof(cell) NOT LIKE 'ENUM%';
+
 -- A cell as a user would write it: the number 9.0 is 9.
 CREATE OR REPLACE MACRO hsuv_text(cell) AS
     CASE WHEN typeof(cell) IN ('FLOAT', 'DOUBLE') THEN regexp_replace(cell::VARCHAR, '[.]0$', '') ELSE cell::VARCHAR END;

@@ -16,14 +16,14 @@ WITH hsuv_asked AS MATERIALIZED (
     FROM (SELECT any_value(v.instrument) AS instrument FROM hsuv_value_sets AS v WHERE v.id = value_set)
     LEFT JOIN hsuv_instruments AS i USING (instrument)
 ), hsuv_patterns AS (
-    SELECT names, cells, count(*) AS n, min(hsuv_row) AS first_row
+    SELECT names, cells, is_number, count(*) AS n, min(hsuv_row) AS first_row
     FROM (
         SELECT row_number() OVER () AS hsuv_row, [UNPACK(alias(COLUMNS(columns)))] AS names,
-            [UNPACK(hsuv_text(COLUMNS(columns)))] AS cells
+            [UNPACK(hsuv_text(COLUMNS(columns)))] AS cells, coalesce(UNPACK(hsuv_is_number(COLUMNS(columns)))) AS is_number
         FROM query_table(source)
     )
-    GROUP BY names, cells
+    GROUP BY names, cells, is_number
 ), hsuv_cells AS MATERIALIZED (
     SELECT *, list_position(list_transform(columns, lambda hsuv_c: lower(hsuv_c)), lower(name)) AS place
-    FROM (SELECT first_row AS pattern, n, first_row, unnest(names) AS name, unnest(cells) AS value FROM hsuv_patterns)
+    FROM (SELECT first_row AS pattern, n, first_row, is_number, unnest(names) AS name, unnest(cells) AS value FROM hsuv_patterns)
 ), {% include "shared/check.sql" %};

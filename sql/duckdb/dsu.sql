@@ -9,7 +9,7 @@ CREATE OR REPLACE MACRO hsuv_band(years) AS CASE
 END;
 
 CREATE OR REPLACE MACRO hsuv_age_band(age) AS CASE
-    WHEN typeof(age) <> 'VARCHAR' AND typeof(age) NOT LIKE 'ENUM%' THEN hsuv_band(TRY_CAST(age AS DOUBLE))
+    WHEN hsuv_is_number(age) THEN hsuv_band(TRY_CAST(age AS DOUBLE))
     ELSE list_transform(
         list_transform(
             [regexp_extract(

@@ -27,7 +27,7 @@ WITH sets AS (
     ) AS v USING (id, place)
 ), halves AS (
     SELECT id, (10 ** (b.dimensions - a.last_place))::INTEGER AS unit, a.slot AS first_slot, b.slot AS second_slot,
-        a.highest AS first_highest, b.highest AS second_highest
+        (10 ** (b.dimensions - 1))::INTEGER AS shortest, a.highest AS first_highest, b.highest AS second_highest
     FROM slots AS a JOIN slots AS b USING (id) WHERE a.part = 1 AND b.part = 2 AND a.in_utilities
 ), pieces AS (
     SELECT id, list({
@@ -50,7 +50,8 @@ SELECT
         long_slot: (SELECT count(*) FROM by_digits) + long_start + 1
     }})) AS shapes,
     (SELECT map_from_entries(list({key: h.id, value: {
-        unit: unit, first_slot: first_slot, second_slot: second_slot, first_highest: first_highest, second_highest: second_highest
+        unit: unit, shortest: shortest, first_slot: first_slot, second_slot: second_slot,
+        first_highest: first_highest, second_highest: second_highest
     }})) FROM halves AS h) AS halves,
     list_concat(
         (SELECT list(value ORDER BY slot ASC) FROM by_digits),
@@ -74,8 +75,11 @@ CREATE OR REPLACE MACRO hsuv_multiplied(numbers) AS list_reduce(numbers, lambda 
 -- Where a profile's values are in hsuv_large: one for each part, or one in a long table. Place 0 gives NULL.
 CREATE OR REPLACE MACRO hsuv_large_places(id, profile) AS list_transform(
     list_transform(
-        [{shape: (SELECT t.shapes FROM hsuv_large AS t)[id::VARCHAR], written: hsuv_written_profile(hsuv_text(profile))}],
-        lambda hsuv_c: list_transform([hsuv_unseparated(hsuv_c.written, hsuv_c.shape.width)], lambda hsuv_d: {
+        [{
+            shape: (SELECT t.shapes FROM hsuv_large AS t)[id::VARCHAR],
+            written: hsuv_written_profile(hsuv_text(profile)), is_number: hsuv_is_number(profile)
+        }],
+        lambda hsuv_c: list_transform([hsuv_unseparated(hsuv_c.written, hsuv_c.shape.width * hsuv_c.is_number::INTEGER)], lambda hsuv_d: {
             slot: hsuv_c.shape.long_slot,
             places: list_transform(hsuv_c.shape.pieces, lambda hsuv_p: CASE WHEN strlen(hsuv_d) = hsuv_c.shape.size
                 THEN hsuv_piece_place(TRY_CAST(substr(hsuv_d, hsuv_p.first_place, hsuv_p.width) AS INTEGER), hsuv_p) END)
@@ -91,10 +95,12 @@ CREATE OR REPLACE MACRO hsuv_large_places(id, profile) AS list_transform(
 CREATE OR REPLACE MACRO hsuv_half_places(id, profile) AS list_transform(
     [{
         h: (SELECT t.halves FROM hsuv_large AS t)[id::VARCHAR],
-        n: hsuv_whole(profile, CASE WHEN regexp_full_match(profile::VARCHAR, '[1-9][0-9]*') THEN TRY_CAST(profile::VARCHAR AS INTEGER) END)
+        n: hsuv_whole(profile, CASE WHEN regexp_full_match(profile::VARCHAR, '[1-9][0-9]*') THEN TRY_CAST(profile::VARCHAR AS INTEGER) END),
+        is_number: hsuv_is_number(profile)
     }],
     lambda hsuv_c: CASE
-        WHEN hsuv_c.n >= 0 AND hsuv_c.n // hsuv_c.h.unit <= hsuv_c.h.first_highest AND hsuv_c.n % hsuv_c.h.unit <= hsuv_c.h.second_highest
+        WHEN hsuv_c.n >= CASE WHEN hsuv_c.is_number THEN 0 ELSE hsuv_c.h.shortest END
+            AND hsuv_c.n // hsuv_c.h.unit <= hsuv_c.h.first_highest AND hsuv_c.n % hsuv_c.h.unit <= hsuv_c.h.second_highest
         THEN [hsuv_c.h.first_slot + hsuv_c.n // hsuv_c.h.unit, hsuv_c.h.second_slot + hsuv_c.n % hsuv_c.h.unit]
     END
 )[1];

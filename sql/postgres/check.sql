@@ -9,6 +9,10 @@ LANGUAGE plpgsql STABLE SET search_path FROM CURRENT SET jit = off AS $body$
 DECLARE
     asked hsuv_instruments := (SELECT i FROM hsuv_instruments AS i JOIN hsuv_value_sets USING (instrument) WHERE id = value_set);
     cells text := (SELECT string_agg(format('%I::text', name), ', ') FROM unnest(columns) AS name);
+    is_number boolean := EXISTS (
+        SELECT FROM pg_attribute JOIN pg_type ON pg_type.oid = atttypid
+        WHERE attrelid = source AND attname = columns[1] AND typcategory = 'N'
+    );
 BEGIN
     IF asked.instrument IS NULL THEN
         PERFORM hsuv_fail(format('There is no value set "%s". SELECT id FROM hsuv_value_sets lists them all.', value_set));
@@ -24,8 +28,8 @@ WITH hsuv_patterns AS (
         array_to_string($1, ', ') AS names, $3 AS declared
     FROM hsuv_instruments WHERE instrument = $2
 ), hsuv_cells AS (
-    SELECT first_row AS pattern, n, first_row, $1[place] AS name, value, place
+    SELECT first_row AS pattern, n, first_row, $1[place] AS name, value, place, $4 AS is_number
     FROM hsuv_patterns, unnest(cells) WITH ORDINALITY AS u(value, place)
 ), {% include "shared/check.sql" %}
-    $query$ USING columns, asked.instrument, ARRAY(SELECT lower(hsuv_trim(code)) FROM unnest(missing) AS code);
+    $query$ USING columns, asked.instrument, ARRAY(SELECT lower(hsuv_trim(code)) FROM unnest(missing) AS code), is_number;
 END $body$;

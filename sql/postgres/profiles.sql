@@ -14,12 +14,12 @@ CREATE OR REPLACE FUNCTION hsuv_small_at(cube float8[], p integer) RETURNS float
 RETURN cube[p / 10000][p / 1000 % 10][p / 100 % 10][p / 10 % 10][p % 10];
 
 -- The row of a profile in the lookup table of any instrument, from 0, or NULL.
-CREATE OR REPLACE FUNCTION hsuv_row(shape integer[], profile text) RETURNS bigint
+CREATE OR REPLACE FUNCTION hsuv_row(shape integer[], profile text, is_number boolean) RETURNS bigint
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path FROM CURRENT AS $$
 DECLARE
     dimensions integer := array_length(shape, 1);
     written text := hsuv_written_profile(profile);
-    digits text := hsuv_unseparated(written, CASE shape[1][1] WHEN 0 THEN dimensions ELSE 0 END);
+    digits text := hsuv_unseparated(written, CASE WHEN is_number AND shape[1][1] = 0 THEN dimensions ELSE 0 END);
     level integer;
     n bigint := 0;
 BEGIN
@@ -56,7 +56,7 @@ BEGIN
 END $$;
 {% for type in cell_types %}
 {%- set digits = "CASE WHEN abs(profile) < 1e15 AND profile = trunc(profile) THEN profile::bigint::text END" if type == "float8" else "profile::text" %}
-{%- set row = "hsuv_row(hsuv_shape(value_set), " ~ digits ~ ")" %}
+{%- set row = "hsuv_row(hsuv_shape(value_set), " ~ digits ~ (", false)" if type == "text" else ", true)") %}
 CREATE OR REPLACE FUNCTION hsuv_utility(value_set text, profile {{ type }}) RETURNS float8 IMMUTABLE PARALLEL SAFE
 RETURN CASE coalesce(hsuv_layout(value_set), 'small')
     WHEN 'small' THEN hsuv_small_at(hsuv_cube(value_set, '', 1), {{ "hsuv_small_profile" if type == "text" else "hsuv_code" }}(profile))

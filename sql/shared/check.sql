@@ -1,9 +1,9 @@
 {#- Follows hsuv_asked, one row of the instrument and the options, and hsuv_cells, the cells of each distinct row. -#}
 hsuv_distinct AS (
     SELECT c.place, c.value, a.*, hsuv_code(c.value) AS code, CASE WHEN a.is_profile
-        THEN hsuv_unseparated(hsuv_written_profile(c.value), CASE a.first_level WHEN 0 THEN a.dimensions ELSE 0 END)
+        THEN hsuv_unseparated(hsuv_written_profile(c.value), CASE WHEN c.is_number AND a.first_level = 0 THEN a.dimensions ELSE 0 END)
     END AS digits
-    FROM (SELECT DISTINCT place, value FROM hsuv_cells) AS c, hsuv_asked AS a
+    FROM (SELECT DISTINCT place, value, is_number FROM hsuv_cells) AS c, hsuv_asked AS a
 ), hsuv_levels AS (
     SELECT c.*, d.levels + c.first_level - 1 AS top, CASE
         WHEN NOT c.is_profile THEN c.code

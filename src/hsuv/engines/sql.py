@@ -172,7 +172,8 @@ class Query:
         if is_long and table.kind(column) == "float":  # An engine may write it as 1.1E10.
             exact = f"abs({cell}) < 1e15 AND {cell} = floor({cell})"
             trimmed = f"CASE WHEN {exact} THEN CAST(CAST({cell} AS BIGINT) AS {table.text_type}) END"
-        digits = table.digits(table.captured(trimmed, profile_pattern(size, padded=coding.first_level == 0)))
+        padded = decode.is_padded(task.responses.instrument, coding, is_text=table.kind(column) == "text")
+        digits = table.digits(table.captured(trimmed, profile_pattern(size, padded=padded)))
         return f"lpad(nullif({digits}, ''), {size}, '0')" if is_long else table.integer(digits)
 
     def dimensions(self, task: Task, numbers: Sequence[str]) -> Sequence[str]:

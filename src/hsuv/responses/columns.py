@@ -15,6 +15,11 @@ Columns = str | Sequence[str] | Mapping[str, str]
 _Group = dict[str, list[tuple[str, Mention]]]
 
 
+_VISIT_WORDS = re.compile(
+    r"(?:\d|pre|post|op|before|after|bl|fu|baseline|followup|wave|visit|(?:week|month|year)s?|[tvwmy])*"
+)
+
+
 class Selection(list[str]):
     """Columns picked by a pattern, as R's tidyselect picks them. They are in the order of the data, which need
     not be that of the dimensions, so their names decide where they can."""
@@ -108,22 +113,25 @@ def find(available: Sequence[str], instrument: Instrument, columns: Columns | No
         if len(group) == len(instrument.dimensions) - 1 and set(used).isdisjoint(_first_columns(group)):
             warn(f"Not used: {_incomplete(group, instrument)}")
     for responses in found:
-        _ask_about_longer_runs(responses, available)
+        _ask_about_numbered_items(responses, available)
     return _of_this_version(found, instrument)
 
 
-def _ask_about_longer_runs(responses: Responses, available: Sequence[str]) -> None:
-    """Items known by their numbers alone, as q1 to q12 are, may be the start of another questionnaire."""
-    count, last = len(responses.columns), responses.columns[-1]
+def _ask_about_numbered_items(responses: Responses, available: Sequence[str]) -> None:
+    """Items known by their numbers alone, as q1 to q12 are, may be those of another questionnaire."""
+    instrument, count, last = responses.instrument, len(responses.columns), responses.columns[-1]
+    if not instrument.dimensions[-1].endswith(str(count)):
+        return
     before, number, after = last.rpartition(str(count))
-    if (
-        responses.instrument.dimensions[-1].endswith(str(count))
-        and number
-        and f"{before}{count + 1}{after}" in available
-    ):
+    rest = re.sub(f"{fold(instrument.name)}|{fold(instrument.name.partition('-')[0])}", "", fold(responses.visit))
+    doubts = {
+        "the numbered columns go on": number and f"{before}{count + 1}{after}" in available,
+        f"{quoted(responses.visit)} may name another questionnaire": not _VISIT_WORDS.fullmatch(rest),
+    }
+    if doubt := next((text for text, applies in doubts.items() if applies), None):
         warn(
-            f"{quoted(responses.columns[0])} to {quoted(last)} were read as {responses.instrument.name}, but the "
-            f"numbered columns go on. Check the value set; if it is right, name them with {option('columns')}."
+            f"{quoted(responses.columns[0])} to {quoted(last)} were read as {instrument.name}, but {doubt}. "
+            f"Check the value set; if it is right, name them with {option('columns')}."
         )
 
 
@@ -169,7 +177,11 @@ def _first_columns(group: _Group) -> list[str]:
 
 
 def _responses(group: _Group, instrument: Instrument) -> Responses:
-    columns = [group[dimension][0][0] for dimension in instrument.dimensions]
+    own = fold(instrument.name.partition("-")[0])
+    columns = [
+        max((column for column, _ in group[name]), key=lambda column: own in fold(column))
+        for name in instrument.dimensions
+    ]
     for dimension, entries in group.items():
         if len(candidates := dict.fromkeys(column for column, _ in entries)) > 1:
             raise ColumnError(

@@ -66,9 +66,14 @@ def written_code(text: pl.Expr, coding: Coding) -> pl.Expr:
     return pl.coalesce(normal(text).replace_strict(words, default=None, return_dtype=pl.Int32), code)
 
 
-def written_profile(text: pl.Expr, instrument: Instrument, coding: Coding) -> pl.Expr:
+def is_padded(instrument: Instrument, coding: Coding, *, is_text: bool) -> bool:
+    """Whether a short profile has lost its leading zeros. Where 0 is a level by right, text would have kept them."""
+    return coding.first_level == 0 and not (is_text and instrument.first_level == 0)
+
+
+def written_profile(text: pl.Expr, instrument: Instrument, coding: Coding, *, is_text: bool = True) -> pl.Expr:
     """The number in any accepted spelling of a profile, or null."""
-    pattern = profile_pattern(len(instrument.levels), padded=coding.first_level == 0)
+    pattern = profile_pattern(len(instrument.levels), padded=is_padded(instrument, coding, is_text=is_text))
     return trimmed(text).str.extract(pattern).str.replace_all("[^0-9]", "").cast(profile_type(instrument), strict=False)
 
 
@@ -88,7 +93,11 @@ def numbers(cells: pl.Expr, dtype: pl.DataType, coding: Coding, profiles_of: Ins
     if profiles_of:
         plain = pl.when(text.str.len_bytes() == len(profiles_of.levels)).then(plain)
     rest = pl.when(plain.is_null()).then(text)
-    written = written_profile(rest, profiles_of, coding) if profiles_of else written_code(rest, coding)
+    written = (
+        written_profile(rest, profiles_of, coding, is_text=not dtype.is_numeric())
+        if profiles_of
+        else written_code(rest, coding)
+    )
     return pl.coalesce(plain, written, pl.when(text.is_not_null()).then(pl.lit(UNREADABLE, pl.Int32)))
 
 

@@ -69,7 +69,7 @@ def _words(name: str) -> Iterator[tuple[int, int]]:
 @lru_cache(maxsize=4096)
 def _folded_words(name: str) -> tuple[list[tuple[int, int]], list[str]]:
     spans = list(_words(name))
-    return spans, [fold(name[start:end]) for start, end in spans]
+    return spans, [re.sub(r"^0+(?=\d)", "", fold(name[start:end])) for start, end in spans]
 
 
 @lru_cache(maxsize=4096)
@@ -90,7 +90,8 @@ def mentions(column: str, instrument: Instrument | None) -> tuple[Mention, ...]:
     for first in range(len(words)):
         for last in range(min(len(words), first + _LONGEST_NAME), first, -1):
             named = known.get("".join(words[first:last]))
-            if named is None:
+            # Item 1 at visit 1, aqol1_1, is not item 11.
+            if named is None or (last - first > 1 and (words[last - 2] + words[last - 1]).isdigit()):
                 continue
             previous, start, end = found[-1] if found else (None, 0, 0)
             if previous == named and _CONJUNCTIONS.issuperset(words[end:first]):
