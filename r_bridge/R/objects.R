@@ -63,18 +63,22 @@ str.hsuv_object <- function(object, ..., indent.str = " ") {
 
 #' @export
 summary.hsuv_value_set <- function(object, ...) {
-  utilities <- object$utilities
+  utilities <- tryCatch(object$utilities, hsuv_usage_error = function(error) NULL) # Too many states to list.
+  is_listed <- !is.null(utilities)
   parts <- list(
     id = object$id, description = object$description, citation = object$citation, provenance = object$provenance,
-    notes = object$notes, states = length(utilities), below_zero = sum(utilities < 0), utilities = summary(utilities)
+    notes = object$notes, states = if (is_listed) length(utilities),
+    below_zero = if (is_listed) sum(utilities < 0), utilities = if (is_listed) summary(utilities)
   )
   structure(parts, class = "hsuv_value_set_summary")
 }
 
 #' @export
 print.hsuv_value_set_summary <- function(x, ...) {
-  counts <- paste(format(x$states, big.mark = ","), "states, of which", format(x$below_zero, big.mark = ","), "are below 0:")
+  counts <- if (!is.null(x$states)) {
+    paste(format(x$states, big.mark = ","), "states, of which", format(x$below_zero, big.mark = ","), "are below 0:")
+  }
   cat(strwrap(c(paste0(x$id, ": ", x$description), x$citation, x$provenance, x$notes, "", counts), exdent = 2), sep = "\n")
-  print(x$utilities, ...)
+  if (!is.null(x$utilities)) print(x$utilities, ...)
   invisible(x)
 }

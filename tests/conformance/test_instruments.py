@@ -77,3 +77,37 @@ def test_icecap_makes_no_qalys():
         hsuv.qalys(levels)
     with pytest.warns(hsuv.HsuvWarning, match="no QALYs"):
         hsuv.qalys(levels.select("id", "years", icecap_score="utility"), utility="icecap_score")
+
+
+def test_only_a_number_gets_its_leading_zeros_back(engine):
+    assert engine.utilities({"profile": [333333, 3333333]}, MHQOL) == [0.789, 1]
+    assert engine.utilities({"profile": ["0333333", "333333", "0"]}, MHQOL) == [0.789, None, None]
+    if engine.name != "expression":
+        assert engine.problems({"profile": [333333]}, MHQOL).is_empty()
+        assert engine.problems({"profile": ["3333333", "333333"]}, MHQOL)["reason"].to_list() == ["not a profile"]
+
+
+@pytest.mark.parametrize("name", ["Q{:02}", "aqol{}_1", "pre_q{}", "AQoL4D_q{}"])
+def test_aqols_columns_are_found(name):
+    assert hsuv.score(pl.DataFrame({name.format(n): [1] for n in range(1, 13)}), AQOL_4D).row(0)[-1] == 1
+
+
+@pytest.mark.parametrize("name", ["sf12_q{}", "ghq_q{}", "aqol6d_q{}"])
+def test_another_questionnaires_numbered_items_are_questioned(name):
+    with pytest.warns(hsuv.HsuvWarning, match="another questionnaire"):
+        hsuv.score(pl.DataFrame({name.format(n): [1] for n in range(1, 13)}), AQOL_4D)
+
+
+def test_the_report_sets_no_utility_norm_beside_icecap(tmp_path):
+    data = pl.DataFrame({"profile": [44444], "age": 50, "sex": "f"})
+    with pytest.raises(hsuv.UsageError, match="norms are utilities"):
+        hsuv.report(data, ICECAP_A, tmp_path / "report.html", age="age", sex="sex")
+
+
+def test_rs_vector_functions_and_summary(r):
+    script = f"""
+        cat(hsuv_utility("{MHQOL}", c("0333333", "3333333")), hsuv_utility("{MHQOL}", 333333), "")
+        cat(hsuv_utility("{AQOL_4D}", strrep("1", 12)), summary(hsuv_value_set("{AQOL_4D}"))$id, "")
+        cat(tryCatch(hsuv_eq5d("{ICECAP_A}", 1, 1, 1, 1, 1), error = conditionMessage))
+    """
+    assert r.script(script).startswith("0.789 1 0.789 1 aqol-4d-australia hsuv_eq5d() does not score ICECAP-A")

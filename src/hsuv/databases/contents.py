@@ -11,7 +11,7 @@ import polars as pl
 from hsuv.catalogue import resolve, shipped
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.engines import sql
-from hsuv.errors import UsageError, ValueSetError, quoted
+from hsuv.errors import UsageError, ValueSetError, quoted, warn
 from hsuv.instruments import Instrument, instruments
 from hsuv.mapping import dsu_store
 
@@ -88,7 +88,7 @@ class Contents:
             dict(zip(("id", "instrument", "layout", "utilities"), map(list, zip(*rows, strict=True)), strict=True))
         )
 
-    def utilities(self) -> pl.LazyFrame:
+    def utilities(self, *, are_chosen: bool) -> pl.LazyFrame:
         """The rows of `hsuv_utilities`."""
         listed = [
             each.frame.lazy().select(pl.lit(each.id).alias("value_set"), pl.col("state").cast(pl.Int32), "utility")
@@ -96,11 +96,15 @@ class Contents:
             if in_utilities(each.instrument)
         ]
         if not listed:
-            raise UsageError(
-                f"{self.sets[0].instrument.name} has too many states for a table of them all. "
-                "Export to a database, whose name ends in .duckdb."
-            )
+            raise UsageError(f"{_too_large(self.sets)} Export to a database, whose name ends in .duckdb.")
+        if are_chosen and (absent := [each for each in self.sets if not in_utilities(each.instrument)]):
+            warn(f"{_too_large(absent)} An exported database, whose name ends in .duckdb, can score them.")
         return pl.concat(listed)
+
+
+def _too_large(sets: list[ValueSet]) -> str:
+    ids = ", ".join(each.id for each in sets)
+    return f"hsuv_utilities has no rows for {ids}: too many states, or over nine dimensions."
 
 
 def _stored(value_set: ValueSet) -> tuple[str, pl.Series]:

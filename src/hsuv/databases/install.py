@@ -99,7 +99,7 @@ def export(
     except OSError as error:
         raise FileError(f"Cannot create the folder {quoted(path, 500)}: {reason(error)}.") from error
     tables = {
-        "hsuv_utilities": contents.utilities(),
+        "hsuv_utilities": contents.utilities(are_chosen=value_sets is not None),
         "hsuv_value_sets": contents.catalogue().lazy(),
         "hsuv_version": pl.LazyFrame({"format_version": [_FOLDER_FORMAT], "hsuv_version": [__version__]}),
     }

@@ -6,6 +6,7 @@ and for what each value that it has not seen stands for, so the rules for respon
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import polars as pl
@@ -14,6 +15,7 @@ from hsuv import frames
 from hsuv.catalogue import resolve
 from hsuv.engines import engine_for, expressions
 from hsuv.errors import UsageError
+from hsuv.instruments import Instrument, families
 from hsuv.responses import decode, reasons
 from hsuv.responses.coding import Coding, Labels, Missing
 from hsuv.responses.columns import declared
@@ -23,6 +25,14 @@ from hsuv.scoring import verbs
 
 _BY = "value_set"
 _IN_DOUBT = -1
+
+
+def _require_family(columns: Iterable[str], instrument: Instrument) -> None:
+    """`hsuv_eq5d` takes its cells by position, which would fit any instrument of five dimensions."""
+    names = tuple(name for name in columns if name != _BY)
+    for each in families():
+        if each.dimensions == names != instrument.dimensions and len(names) == len(instrument.dimensions):
+            raise UsageError(f"hsuv_{each.family}() does not score {instrument.name}. Use hsuv_score().")
 
 
 def utilities(
@@ -49,6 +59,8 @@ def utilities(
         by=_BY if _BY in data.names else None,
         distinct=engine.distinct,
     )
+    for task in plan.tasks:
+        _require_family(data.names, task.responses.instrument)
     if len(plan.outputs) > 1:
         raise UsageError("This gives several columns of utilities. Use hsuv_score(), which adds them all.")
     added: pl.Series = verbs.run(engine, plan, strict=strict, need_a_score=False).columns[plan.outputs[0]]
@@ -58,6 +70,7 @@ def utilities(
 def table(value_set: Any, columns: list[str] | str) -> dict[str, Any]:
     """The utilities in table order. With `many` rows, the absence of any `high` state is worth a warning."""
     chosen = resolve.value_set(value_set)
+    _require_family(columns, chosen.instrument)
     responses, states = declared(columns, chosen.instrument), chosen.instrument.states
     high = states.select(
         pl.max_horizontal(chosen.instrument.dimensions) > (chosen.instrument.shorter_version or 0)

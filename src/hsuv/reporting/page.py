@@ -15,7 +15,7 @@ from hsuv.analysis.rows import Pairing, Study, as_list
 from hsuv.catalogue import resolve
 from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import UsageError, listed, option, optional, quoted, spelled
+from hsuv.errors import UsageError, listed, option, optional, phrase, quoted, spelled
 from hsuv.reporting import cohort as cohorts
 from hsuv.reporting import markup, sections
 from hsuv.reporting.cohort import Cohort
@@ -63,7 +63,16 @@ def report(
         raise UsageError(
             f"The value sets {listed(each.id for each in sets)} score different instruments. A crosswalk id may serve."
         )
-    _ = sets[0].frame  # The suppression of small counts needs every state.
+    if not (instrument := sets[0].instrument).is_listed:
+        analyses = phrase(python="such as mean_change()", cli="of `hsuv table`", r="such as hsuv_mean_change()")
+        raise UsageError(
+            f"A report needs a list of every state, and {instrument.name} has too many. Use the analyses {analyses}."
+        )
+    if age is not None and not instrument.makes_qalys:
+        raise UsageError(
+            f"The population norms are utilities, and {instrument.name} scores are not. "
+            f"Leave out {option('age')} and {option('sex')}."
+        )
     if years is not None:
         require_qalys(sets[0])
     if not isinstance(threshold, int) or threshold < 1:

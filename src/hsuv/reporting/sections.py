@@ -65,9 +65,10 @@ def utility(tables: Tables, vas: pl.DataFrame | None, threshold: int) -> Iterato
     summary = pl.concat(tables.of_visit(describe.describe_utility, visit, tables.chosen) for visit in tables.visits)
     ends = tables["ends"]
     summary = summary.with_columns(ends.filter(end=end)["share"].alias(end) for end in ("full_health", "below_zero"))
+    best = "Full health" if tables.system.makes_qalys else "Best state"
     yield tag("h3", "Utility")
     yield table(
-        summary, {"visit": "", "n": "n|,", **_summary(3), "full_health": "Full health|.1%", "below_zero": "Below 0|.1%"}
+        summary, {"visit": "", "n": "n|,", **_summary(3), "full_health": f"{best}|.1%", "below_zero": "Below 0|.1%"}
     )
     yield chart(tables["histogram"], "The distribution of utility")
     if vas is not None and len(vas := vas.filter(pl.col("n") >= threshold)):
@@ -186,7 +187,8 @@ def value_sets(tables: Tables, sets: Sequence[ValueSet], years: float | None) ->
     )
     if years:
         yield note(
-            f"QALYs are per person, over the {years:g} years between the visits, on a straight line and undiscounted."
+            f"QALYs are per person, over the {years:g} year{'s' * (years != 1)} between the visits,"
+            " on a straight line and undiscounted."
         )
     if len(sets) > 1:
         yield chart(result, "The results on each value set")
