@@ -144,6 +144,7 @@ def test_a_hui3_set_of_ones_own_outlives_the_upgrade(released, tmp_path):
 
 
 def test_a_postgres_schema_before_and_after_an_upgrade(released, postgres):
+    postgres.run("DROP SCHEMA IF EXISTS tariffs CASCADE")
     postgres.run((released / "postgres.sql").read_text(encoding="utf-8"))
     postgres.run("""
         CREATE TABLE tariffs.visits AS SELECT * FROM (VALUES (1, 0, 0.5), (1, 1, 0.9)) AS v(id, years, utility);

@@ -165,6 +165,13 @@ def test_patterns_months_and_durations():
         years([0, 1], date_format="dmy")
 
 
+def test_early_deaths_raise_no_question_about_units():
+    data = pl.DataFrame({"id": [1, 2, 2], "t": [0.0, 0.0, 0.05], "utility": 0.5, "died": 0.08})
+    options = {"time": "t", "unit": "years", "death": "died"}
+    assert hsuv.qalys(data.head(2), **options)["qalys"].to_list() == pytest.approx([0.02, 0.02])
+    assert hsuv.qalys(data, visits=[0, 1], **options)["qalys"].to_list() == pytest.approx([0.02, 0.0325])
+
+
 @each_language
 def test_a_window_takes_a_visit_at_its_planned_time(engine):
     data = timed("days", [0, 190, 358], RISING)
@@ -303,7 +310,7 @@ def test_one_trial_however_it_is_written(engine, layout):
             with warnings.catch_warnings():
                 if all(value is None for _, values, _ in people for value in values[2:]):
                     # Nobody is seen after three months, so hsuv may ask about units. The QALYs must still be right.
-                    warnings.filterwarnings("ignore", "visits= was read in|Every time in .* lies long after")
+                    warnings.filterwarnings("ignore", "visits= was read in")
                 found = area(engine, data, **options)
         except REFUSALS as error:
             assert "which part" in str(error)

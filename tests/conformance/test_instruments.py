@@ -49,7 +49,10 @@ def test_every_engine_finds_the_same_problems(engine, id, missing):
     first = data.columns[0]
     bad = pl.concat([data.head(1)] * 6).with_columns(pl.Series(first, [0, 4, 5, 7, 9, None]))
     for frame in (bad, bad.select(profile=pl.concat_str(pl.all(), ignore_nulls=True))):
-        assert engine.problems(frame, id, missing).rows() == hsuv.check(frame, id, missing=missing).rows()
+        found, expected = engine.problems(frame, id, missing), hsuv.check(frame, id, missing=missing)
+        if engine.name == "spark":  # Its rows have no order.
+            found, expected = (each.drop("first_row").sort("value") for each in (found, expected))
+        assert found.rows() == expected.rows()
 
 
 @pytest.mark.engines(SQL)

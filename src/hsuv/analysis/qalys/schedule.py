@@ -65,7 +65,8 @@ def _ask_about_the_unit(found: Visits) -> None:
     """A schedule far longer or shorter than anyone's follow-up is likely to be in another unit."""
     longest, last, unit = found.rows.select((T - _ZERO).max()).item() or 0, found.planned[-1], found.clock.unit
     is_seen = found.rows.select(((T - _ZERO - last).abs() < last / 10).any()).item()
-    all_died = longest < last and found.rows.select((last >= DEATH - _ZERO).fill_null(False).all()).item()
+    died_before = (last >= DEATH - _ZERO).fill_null(False)
+    all_died = "death" in found.rows and longest < last and found.rows.select(died_before.all()).item()
     if longest > 0 and not (found.by_name or is_seen or all_died) and not last / _MISFIT < longest < last * _MISFIT:
         warn(
             f"{option('visits')} was read in {unit}, so the schedule ends at {last:.3g} years, but the visits run to "
