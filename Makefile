@@ -18,9 +18,9 @@ demo: $(VENV)/.installed
 test: $(VENV)/.dev
 	$(BIN)/pytest -q $(ARGS)
 
-# The tests that need no R, Java, database server or browser, on every core.
+# The tests that need no R, Java, database or browser, on every core. Property tests draw fewer examples.
 quick: $(VENV)/.tools
-	POLARS_MAX_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -m "not outside" -n auto $(ARGS)
+	HSUV_QUICK=1 POLARS_MAX_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -m "not outside" -n auto $(ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -11,7 +11,7 @@ from scipy import stats
 
 import hsuv
 
-from support.data import ENGLAND, UK_3L, states
+from support.data import ENGLAND, UK_3L, examples, states
 
 on_frames = pytest.mark.engines(["polars", "lazy", "pandas", "arrow", "relation"])
 DATA = pl.DataFrame({"^site$": ["a", "a", "a", "a", None, "z"], **states(11111, 11111, 21123, 91111, 33333, 99999)})
@@ -50,7 +50,7 @@ def test_profiles_scores_and_indices():
 PROFILES = st.sampled_from([int("".join(levels)) for levels in itertools.product("125", repeat=5)])
 
 
-@settings(max_examples=5)
+@settings(max_examples=examples(5))
 @given(st.lists(st.tuples(st.just(11111) | PROFILES, st.floats(0.2, 3)), min_size=2, max_size=200))
 @example([(profile, 1 + n % 7 / 3) for n, profile in enumerate([11111, 12521, 55555, 21152, 11112] * 30)])
 def test_utility_against_numpy(rows):

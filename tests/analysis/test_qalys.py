@@ -10,6 +10,7 @@ from scipy.integrate import quad
 
 import hsuv
 
+from support.data import examples
 from support.engines import SQL
 from support.qalys import NUMBERS, area, everywhere, person
 
@@ -120,7 +121,7 @@ SCHEDULES = [{}, {"visits": [0, 1, 2]}, {"visits": [0, 1, 2], "window": 0.3}, {"
 @pytest.mark.engines(SQL)
 @pytest.mark.parametrize("missing_visit", ["exclude", "interpolate", "carry_forward"])
 @pytest.mark.filterwarnings("ignore::hsuv.HsuvWarning")
-@settings(max_examples=6)
+@settings(max_examples=examples(6))
 @given(st.lists(PEOPLE, min_size=10, max_size=30), RULES, st.sampled_from(SCHEDULES), st.integers(0, 99))
 def test_sql_equals_its_polars_twin(engine, missing_visit, people, rules, schedule, seed):
     """A query costs the same for any number of people, so a random trial goes with those that were drawn."""

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import hsuv
 
+from support.data import examples
 from support.engines import SQL
 from support.qalys import REFUSALS, area, asked, each_language, person
 
@@ -301,7 +302,7 @@ def written(people, layout, draw):
 @each_language
 @pytest.mark.parametrize("layout", ["wide", "events", "numbers", "dates"])
 def test_one_trial_however_it_is_written(engine, layout):
-    @settings(max_examples=4 if engine.name in SQL else 25)
+    @settings(max_examples=examples(4 if engine.name in SQL else 25))
     @given(trials(), st.data())
     def holds(trial, choices):
         people, expected = trial
@@ -320,7 +321,7 @@ def test_one_trial_however_it_is_written(engine, layout):
     holds()
 
 
-@settings(max_examples=40)
+@settings(max_examples=examples(40))
 @given(
     entry=st.dates(datetime.date(2021, 1, 1), datetime.date(2021, 10, 27)),
     kind=st.sampled_from(["numbers", "dates", "serial numbers"]),

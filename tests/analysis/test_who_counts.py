@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 import hsuv
 from hsuv import synthetic
 
-from support.data import ENGLAND, UK_3L
+from support.data import ENGLAND, UK_3L, examples
 
 
 def trial(people=40):
@@ -149,7 +149,7 @@ def test_nor_in_the_difference_between_arms():
 TENTHS = st.integers(-9, 9).map(lambda n: n / 10)
 
 
-@settings(max_examples=20)
+@settings(max_examples=examples(20))
 @given(st.lists(st.tuples(TENTHS, st.sampled_from([1, 2]) | st.floats(0.1, 9)), min_size=1, max_size=30))
 def test_weighted_quantiles_are_symmetric(rows):
     data = pl.DataFrame(rows, {"utility": pl.Float64, "w": pl.Float64}, orient="row")

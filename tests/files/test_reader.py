@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 import hsuv
 from hsuv.files import delimited, source
 
-from support.data import ENGLAND, EQ5D, states
+from support.data import ENGLAND, EQ5D, examples, states
 
 HEADER = "id,mo,sc,ua,pd,ad\n"
 ROW = "1,2,3,2,4,5\n"
@@ -39,7 +39,7 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 257)
 
 
-@settings(max_examples=50)
+@settings(max_examples=examples(50))
 @given(data=st.data(), rng=st.randoms(use_true_random=True))
 def test_a_table_in_any_accepted_form_gives_the_same_utilities(data, rng, cli, tmp_path, small_blocks):
     """Hypothesis chooses the form. The cells are plain random, so that the levels look like a study's."""

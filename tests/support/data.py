@@ -22,6 +22,11 @@ def shared(name):
     return path
 
 
+def examples(count):
+    """How many a property test draws. `make quick` takes a fifth."""
+    return max(2, count // 5) if os.environ.get("HSUV_QUICK") else count
+
+
 def states(*profiles, names=EQ5D):
     """Level columns for these profiles."""
     return {name: [int(str(profile)[index]) for profile in profiles] for index, name in enumerate(names)}

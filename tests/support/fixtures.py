@@ -23,15 +23,15 @@ def pytest_generate_tests(metafunc):
 
 
 def pytest_collection_modifyitems(items):
-    """Marks the tests that start R, Java, a database server or a browser. `make quick` leaves them out."""
+    """Marks the tests that need R, Java, an installed database or a browser. `make quick` leaves them out."""
     for item in items:
         engine = getattr(item, "callspec", None) and item.callspec.params.get("engine")
-        if engine in ("spark", "postgres sql") or {"r", "postgres", "spark"} & set(item.fixturenames):
+        if engine in ("spark", *engines.SQL) or {"r", "postgres", "spark"} & set(item.fixturenames):
             item.add_marker("outside")
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "outside: needs R, Java, a database server or a browser")
+    config.addinivalue_line("markers", "outside: needs R, Java, a database or a browser")
     config.addinivalue_line("markers", "engines(names): the engines that a test runs on")
 
 
