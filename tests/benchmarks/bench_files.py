@@ -1,7 +1,9 @@
+import compileall
 import contextlib
 import io
 import subprocess
 import sys
+from pathlib import Path
 
 import polars as pl
 
@@ -38,6 +40,9 @@ def run(folder):
         copy = "a copy with a Float64 column added" if source == "parquet" else "a plain scan and sink"
         costs(f"{source} to {target} against {copy}", times["hsuv"], times["copy"], limit)
 
+    # pip compiles what it installs, as it did Polars. A checkout may not be compiled.
+    compileall.compile_dir(Path(hsuv.__file__).parent, quiet=1)
+
     def python(*arguments):
         return lambda: subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
 
@@ -48,4 +53,4 @@ def run(folder):
         },
         rounds=15,
     )
-    costs("hsuv score on 10 rows against python -c 'import polars'", times["hsuv"], times["import"])
+    costs("hsuv score on 10 rows against python -c 'import polars'", times["hsuv"], times["import"], 1.5)
