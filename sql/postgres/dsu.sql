@@ -28,7 +28,7 @@ DECLARE
     level text;
     age text;
 BEGIN
-    FOREACH level IN ARRAY '{smallint,integer,bigint,numeric,float8,text}'::text[] LOOP
+    FOREACH level IN ARRAY '{ {{- cell_types | join(",") -}} }'::text[] LOOP
         FOREACH age IN ARRAY '{float8,text}'::text[] LOOP
             EXECUTE format($$
                 CREATE OR REPLACE FUNCTION hsuv_map_dsu(

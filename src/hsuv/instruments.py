@@ -23,7 +23,7 @@ LARGEST_TABLE = 2**21  # states. Past this an instrument's states are never list
 MOST_AXES = 6  # dimensions in a part, as PostgreSQL's arrays have no more
 MOST_LEVELS = 7
 _MOST_STATES = 2**62
-_DIGITS_IN_INT32, _DIGITS_IN_INT64 = 9, 18
+DIGITS_IN_INT32, _DIGITS_IN_INT64 = 9, 18
 _RESERVED = ("state", "profile", "utility", "value_set", "position", "constant", "scale", "offset", "exponent")
 
 OfLevels = Callable[[list[pl.Expr]], pl.Expr]
@@ -53,6 +53,11 @@ class Instrument:
 
     def __str__(self) -> str:
         return self.id
+
+    @property
+    def short_name(self) -> str:
+        """As it stands in the names of columns: ICECAP for ICECAP-A."""
+        return self.name.partition("-")[0]
 
     @property
     def size(self) -> int:
@@ -141,7 +146,7 @@ class Instrument:
         """A number; or text, where a number would lose a leading zero or be too long."""
         if self.first_level == 0 or len(levels) > _DIGITS_IN_INT64:
             return pl.concat_str(levels)
-        dtype = pl.Int32 if len(levels) <= _DIGITS_IN_INT32 else pl.Int64
+        dtype = pl.Int32 if len(levels) <= DIGITS_IN_INT32 else pl.Int64
         return pl.sum_horizontal(level.cast(dtype) * 10**power for power, level in enumerate(reversed(levels)))
 
     def states_at(self, positions: pl.Series) -> pl.DataFrame:

@@ -12,7 +12,7 @@ from hsuv.catalogue import resolve, shipped
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.engines import sql
 from hsuv.errors import UsageError, ValueSetError, quoted, warn
-from hsuv.instruments import Instrument, instruments
+from hsuv.instruments import DIGITS_IN_INT32, Instrument, instruments
 from hsuv.mapping import dsu_store
 
 FORMAT_VERSION = 2
@@ -33,7 +33,7 @@ def family_name(instrument: Instrument) -> str:
 
 def in_utilities(instrument: Instrument) -> bool:
     """Whether `hsuv_utilities` lists its states, each as an integer."""
-    return instrument.is_listed and len(instrument.parts) <= 2 and len(instrument.levels) <= sql.DIGITS_IN_AN_INTEGER
+    return instrument.is_listed and len(instrument.parts) <= 2 and len(instrument.levels) <= DIGITS_IN_INT32
 
 
 @dataclass(frozen=True)

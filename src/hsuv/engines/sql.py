@@ -14,7 +14,7 @@ from hsuv.catalogue.parts import Parts
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.engines.interface import Pivot, Plan, Task
 from hsuv.errors import ColumnError, quoted
-from hsuv.instruments import Instrument
+from hsuv.instruments import DIGITS_IN_INT32, Instrument
 from hsuv.responses import decode
 from hsuv.responses.coding import BLANKS, CODE_PATTERN, Coding, profile_pattern
 from hsuv.responses.keys import Key, classes_of
@@ -22,7 +22,6 @@ from hsuv.responses.keys import Key, classes_of
 Kind = Literal["integer", "float", "decimal", "text", "other"]
 SIGNS = {"sum": " + ", "product": " * "}
 SMALL_SIDE = 5
-DIGITS_IN_AN_INTEGER = 9
 _SAFE_IN_AN_INTEGER = 2**29  # states
 
 
@@ -163,7 +162,7 @@ class Query:
         """A cell as an integer. A profile too long for one becomes the text of its digits."""
         table, coding, cell = self.table, self._coding(task).of_column(column), self.table.cell(column)
         size, is_profile = len(task.responses.instrument.levels), task.responses.is_profile
-        is_long = is_profile and size > DIGITS_IN_AN_INTEGER
+        is_long = is_profile and size > DIGITS_IN_INT32
         if table.kind(column) in ("integer", "float") and not is_long:
             return table.integer(cell) if table.kind(column) == "integer" else table.whole(cell)
         text, trimmed = table.text(column), table.trimmed(column)
@@ -180,7 +179,7 @@ class Query:
         size = len(task.responses.instrument.levels)
         if not task.responses.is_profile:
             return numbers
-        if size > DIGITS_IN_AN_INTEGER:
+        if size > DIGITS_IN_INT32:
             return [self.table.integer(f"substr({numbers[0]}, {place}, 1)") for place in range(1, size + 1)]
         return digits_of(numbers[0], size, self.table.divide)
 
@@ -205,7 +204,7 @@ class Query:
             return in_base_7(numbers)
         instrument, codings = task.responses.instrument, self.codings(task)
         refusals = []
-        if task.responses.is_profile and len(instrument.levels) <= DIGITS_IN_AN_INTEGER:
+        if task.responses.is_profile and len(instrument.levels) <= DIGITS_IN_INT32:
             refusals = [f"{numbers[0]} < 0", f"{numbers[0]} >= {10 ** len(instrument.levels)}"]
             refusals += [f"{numbers[0]} = {code}" for code in codings[0].missing_codes if code > 9]
         cells = [

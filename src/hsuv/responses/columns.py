@@ -123,7 +123,7 @@ def _ask_about_numbered_items(responses: Responses, available: Sequence[str]) ->
     if not instrument.dimensions[-1].endswith(str(count)):
         return
     before, number, after = last.rpartition(str(count))
-    rest = re.sub(f"{fold(instrument.name)}|{fold(instrument.name.partition('-')[0])}", "", fold(responses.visit))
+    rest = re.sub(f"{fold(instrument.name)}|{fold(instrument.short_name)}", "", fold(responses.visit))
     doubts = {
         "the numbered columns go on": number and f"{before}{count + 1}{after}" in available,
         f"{quoted(responses.visit)} may name another questionnaire": not _VISIT_WORDS.fullmatch(rest),
@@ -177,7 +177,7 @@ def _first_columns(group: _Group) -> list[str]:
 
 
 def _responses(group: _Group, instrument: Instrument) -> Responses:
-    own = fold(instrument.name.partition("-")[0])
+    own = fold(instrument.short_name)
     columns = [
         max((column for column, _ in group[name]), key=lambda column: own in fold(column))
         for name in instrument.dimensions

@@ -16,12 +16,12 @@ from functools import reduce
 import polars as pl
 
 from hsuv.errors import ColumnError, quoted, type_name
-from hsuv.instruments import Instrument
+from hsuv.instruments import DIGITS_IN_INT32, Instrument
 from hsuv.responses.coding import BLANKS, CODE_PATTERN, SPACES, Coding, profile_pattern
 from hsuv.responses.coding import normal as normal_text
 
 _NO_FRACTION = 2.0**52  # A double this large has no bits left for a fraction.
-_DIGITS_IN_INT32, _DIGITS_IN_A_DOUBLE = 9, 15
+_DIGITS_IN_A_DOUBLE = 15
 UNREADABLE = -2_000_000_000
 LABELLED = 2_000_000_000  # plus the level: the code of a cell that holds one of the user's labels
 
@@ -78,7 +78,7 @@ def written_profile(text: pl.Expr, instrument: Instrument, coding: Coding, *, is
 
 
 def profile_type(instrument: Instrument) -> type[pl.DataType]:
-    return pl.Int32 if len(instrument.levels) <= _DIGITS_IN_INT32 else pl.Int128
+    return pl.Int32 if len(instrument.levels) <= DIGITS_IN_INT32 else pl.Int128
 
 
 def numbers(cells: pl.Expr, dtype: pl.DataType, coding: Coding, profiles_of: Instrument | None = None) -> pl.Expr:

@@ -72,9 +72,9 @@ def _ask_about_the_scale(names: Sequence[str], utility: str) -> None:
     """A column of scores does not say which instrument it came from, but the columns beside it may."""
     present = [each for each in families() if complete_sets(names, each)]
     for each in families():
-        if not each.makes_qalys and (present == [each] or fold(each.name.partition("-")[0]) in fold(utility)):
+        if not each.makes_qalys and (present == [each] or fold(each.short_name) in fold(utility)):
             return warn(
-                f"{quoted(utility)} looks like {each.name.partition('-')[0]} scores, on which 0 is not dead. "
+                f"{quoted(utility)} looks like {each.short_name} scores, on which 0 is not dead. "
                 "If so, these are years at the best state, and no QALYs."
             )
     return None
