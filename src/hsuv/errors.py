@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import importlib
 import json
+import re
 import shlex
 import sys
 import warnings
@@ -65,6 +66,10 @@ def speaking(language: Language) -> Iterator[None]:
         _language.reset(token)
 
 
+def on_windows() -> bool:
+    return sys.platform == "win32"
+
+
 def phrase(*, python: str, cli: str, r: str) -> str:
     """Pick the wording for the caller's language."""
     return {"python": python, "cli": cli, "r": r}[_language.get()]
@@ -99,7 +104,18 @@ def _shell(flag: str, value: object) -> str:
         text = ",".join(_items(item, "" if key == "*" else f"{key}=") for key, item in value.items())
     else:
         text = _items(value) if isinstance(value, list) else str(value)
-    return f"{flag}{'=' if text.startswith('-') else ' '}{shlex.quote(text)}"
+    return f"{flag}{'=' if text.startswith('-') else ' '}{shell_word(text)}"
+
+
+def shell_word(text: str) -> str:
+    """Text as one argument of a command. Windows' cmd knows no single quotes."""
+    if not on_windows():
+        return shlex.quote(text)
+    return text if re.fullmatch(r"[\w.+:/\\-]+", text) else '"' + re.sub(r'(\\*)"|(\\+)$', _escaped, text) + '"'
+
+
+def _escaped(match: re.Match[str]) -> str:
+    return match[2] * 2 if match[2] else match[1] * 2 + '\\"'
 
 
 def _items(value: object, prefix: str = "") -> str:

@@ -8,13 +8,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from hsuv.errors import FileError, quoted
+from hsuv.errors import FileError, on_windows, quoted
 
 
 def reason(error: BaseException) -> str:
     """A library's or the system's account of a failure, in one line."""
     text = error.strerror if isinstance(error, OSError) and error.strerror else str(error)
     return (text.strip().splitlines() or [type(error).__name__])[0].rstrip(".")
+
+
+def is_in_use(error: BaseException) -> bool:
+    """Windows denies access to a file that another program has open."""
+    return on_windows() and isinstance(error, PermissionError)
 
 
 @contextmanager
@@ -38,6 +43,11 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
             os.fsync(written.fileno())
         os.replace(temporary, target)
     except OSError as error:
+        if is_in_use(error) and target.exists():
+            raise FileError(
+                f"Cannot write {name}: it seems to be open in another program, such as Excel. Nothing was changed. "
+                "Close it there, or choose another name."
+            ) from error
         raise FileError(
             f"Cannot write {name}: {reason(error)}. Nothing was changed. Free some space or write elsewhere."
         ) from error

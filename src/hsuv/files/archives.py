@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import re
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
@@ -12,19 +13,27 @@ from typing import IO, TYPE_CHECKING
 
 from hsuv.errors import listed
 from hsuv.files.source import check_expansion, refusal
-from hsuv.storage import reason
+from hsuv.storage import is_in_use, reason
 
 if TYPE_CHECKING:
     import zipfile
 
 _COMPRESSIONS = {
-    b"\x1f\x8b": "gzip",
-    b"BZh91AY": "bz2",
-    b"\xfd7zXZ": "lzma",
-    b"PK\x03\x04": "zipfile",
-    b"PK\x05\x06": "zipfile",
+    rb"\x1f\x8b": "gzip",
+    rb"BZh[1-9](?:1AY&SY|\x17rE8P)": "bz2",
+    rb"\xfd7zXZ": "lzma",
+    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": "zstd",
+    rb"PK\x03\x04|PK\x05\x06": "zipfile",
 }
-_PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
+_OTHER_ARCHIVES = {
+    rb"7z\xbc\xaf": "a 7-Zip",
+    rb"Rar!\x1a": "a RAR",
+    rb"\x04\x22\x4d\x18": "an LZ4",
+    rb".{257}ustar": "a tar",
+}
+_ZIP_METHODS = (0, 8, 12, 14)  # those that Python unpacks
+_DEFLATE64 = 9
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst", ".zstd", ".zip")
 _NOT_DATA = (".pdf", ".md", ".doc", ".docx", ".html", ".rtf")
 _JUDGE_AFTER = 32 * 2**20
 
@@ -45,7 +54,7 @@ class Stream:
     def of(cls, name: str, path: Path) -> Stream:
         stream = cls(name, path, inner=path.name)
         stream.start = stream.head()
-        stream.compression = next((kind for mark, kind in _COMPRESSIONS.items() if stream.start.startswith(mark)), None)
+        stream.compression = next((kind for mark, kind in _COMPRESSIONS.items() if re.match(mark, stream.start)), None)
         if stream.compression == "zipfile":
             stream.member = stream._member()
             if stream.member is None:  # a workbook, which is a zip archive in its own right
@@ -55,6 +64,9 @@ class Stream:
             stream.inner = path.stem
         if stream.compression:
             stream.start = stream.head()
+        for mark, kind in _OTHER_ARCHIVES.items():
+            if re.match(mark, stream.start, re.S):
+                raise refusal(name, f"it is {kind} archive. Unpack it, and name the file to read.")
         return stream
 
     def head(self, size: int = 4096) -> bytes:
@@ -69,6 +81,11 @@ class Stream:
         except (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError, OSError) as error:
             raise self._damaged(error) from error
         check_expansion(self.name, self.path.stat().st_size, sum(entry.file_size for entry in entries))
+        if any(entry.flag_bits & 1 for entry in entries):
+            raise refusal(self.name, "the archive is encrypted. Unpack it with its password first.")
+        if methods := {entry.compress_type for entry in entries}.difference(_ZIP_METHODS):
+            method = "Deflate64, as Windows packs large files" if _DEFLATE64 in methods else f"method {min(methods)}"
+            raise refusal(self.name, f"the archive is packed with {method}, which hsuv cannot undo. Unpack it first.")
         if any(entry.filename in ("[Content_Types].xml", "mimetype") for entry in entries):
             return None
         names = [entry.filename for entry in entries if _may_be_data(entry)]
@@ -83,11 +100,14 @@ class Stream:
     def _unpacked(self, raw: IO[bytes], stack: ExitStack) -> IO[bytes]:
         if self.compression is None:
             return raw
+        if self.compression == "zstd":
+            import pyarrow as pa
+
+            unpacked: IO[bytes] = stack.enter_context(pa.CompressedInputStream(raw, "zstd"))
+            return unpacked
         module = importlib.import_module(self.compression)
         if self.compression == "zipfile":
             archive = stack.enter_context(module.ZipFile(raw))
-            if archive.getinfo(self.member).flag_bits & 1:
-                raise refusal(self.name, "the archive is encrypted. Unpack it with its password first.")
             opened: IO[bytes] = stack.enter_context(archive.open(self.member))
         else:
             opened = stack.enter_context(module.open(raw))
@@ -112,7 +132,8 @@ class Stream:
         except faults as error:
             if self.compression:
                 raise self._damaged(error) from error
-            raise refusal(self.name, f"{reason(error)}.") from error
+            hint = " If another program such as Excel has it open, close it." if is_in_use(error) else ""
+            raise refusal(self.name, f"{reason(error)}.{hint}") from error
 
 
 def _may_be_data(entry: zipfile.ZipInfo) -> bool:
