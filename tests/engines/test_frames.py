@@ -1,5 +1,6 @@
 """Frames of other libraries, through Narwhals or Arrow's stream interface."""
 
+import duckdb
 import narwhals
 import pandas as pd
 import polars as pl
@@ -8,7 +9,7 @@ import pytest
 
 import hsuv
 
-from support.data import UK_3L
+from support.data import ENGLAND, UK_3L, states
 
 TABLE = pa.table({"id": [1, 2], "pre_profile": [22222, 11112], "post_profile": [11111, None]})
 
@@ -39,3 +40,24 @@ def test_a_frame_that_narwhals_knows_comes_back_as_its_own_kind(native):
 def test_a_column_is_no_frame(column):
     with pytest.raises(hsuv.UsageError, match="The data must be"):
         hsuv.score(column, UK_3L)
+
+
+def test_a_change_to_a_pandas_result_leaves_the_input_alone():
+    data = pd.DataFrame(states(23245))
+    scored = hsuv.score(data, ENGLAND)
+    scored.iloc[0, 0] = 5
+    assert data.iloc[0, 0] == 2
+
+
+@pytest.mark.parametrize("dtype", [object, "category"])
+@pytest.mark.parametrize("other", [2, 2.0, "2"])
+def test_true_is_no_level(dtype, other):
+    data = pd.DataFrame(states(21111, 21111, 21111)).assign(mo=pd.Series([other, True, None], dtype=dtype))
+    assert hsuv.check(data, ENGLAND).select("value", "first_row").rows() == [("True", 2)]
+
+
+def test_duckdb_names_that_differ_only_in_case():
+    relation = duckdb.sql('SELECT 55555 AS "P", 11112 AS p')
+    scored = hsuv.score(relation, ENGLAND, columns="p", strict=True)
+    assert (scored.columns, scored.fetchall()) == (["P", "p", "utility"], [(55555, 11112, 0.922)])
+    assert hsuv.describe_profiles(relation, ENGLAND, columns="p")["state"].to_list() == [11112]

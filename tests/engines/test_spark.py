@@ -36,3 +36,13 @@ def test_register_makes_views(spark):
     for each in (mine, hsuv.value_set(ENGLAND), hsuv.value_set(CANADA)):
         rows = spark.sql("SELECT state, utility FROM hsuv_utilities WHERE value_set = :id", {"id": each.id})
         assert pl.DataFrame(rows.toArrow()).sort("state").equals(each.frame.select("state", "utility"))
+
+
+def test_the_inputs_columns_still_mean_the_same_in_the_result(spark):
+    data = spark.createDataFrame([(7, 11112)], ["a.`id", "profile"])
+    scored = hsuv.score(data, ENGLAND)
+    assert [tuple(row) for row in scored.select(data["`a.``id`"], data["profile"], "utility").collect()] == [
+        (7, 11112, 0.922)
+    ]
+    twice = spark.createDataFrame([(55555, 11112)], ["P", "p"])
+    assert tuple(hsuv.score(twice, ENGLAND, columns="p").first()) == (55555, 11112, 0.922)

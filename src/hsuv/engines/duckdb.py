@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -53,6 +52,10 @@ class _Relation(Spelling):
         self.relation = relation
         self.types = dict(zip(relation.columns, map(str, relation.types), strict=True))
 
+    def cell(self, column: str) -> str:
+        """By its place, as DuckDB takes `a` and `A` for one name."""
+        return f"#{self.relation.columns.index(column) + 1}"
+
     def kind(self, column: str) -> sql.Kind:
         dtype = self.types[column]
         if dtype.endswith("]") or dtype.startswith(("STRUCT", "MAP", "BLOB", "INTERVAL")):
@@ -84,12 +87,14 @@ class DuckDB(InMemory):
         for stage in query.stages:
             relation = relation.project(f"*, {_named(stage)}")
         added = query.outputs() | {name: literal(text) for name, text in texts.items()}
-        return relation.project(f"* EXCLUDE ({', '.join(itertools.chain(*query.stages))}), {_named(added)}"), None
+        kept = ", ".join(f"#{place} AS {identifier(name)}" for place, name in enumerate(self.rows.names, start=1))
+        return relation.project(f"{kept}, {_named(added)}"), None
 
     def widen(self, pivot: Pivot) -> Widened:
-        keep, answers, flags = sql.pivot_parts(_Relation(self.rows.native), pivot)
-        keys = ", ".join(map(identifier, pivot.keys))
-        wide = self.rows.native.filter(keep).aggregate(f"{keys}, {_named(answers | flags)}", keys)
+        table = _Relation(self.rows.native)
+        keep, answers, flags = sql.pivot_parts(table, pivot)
+        cells, keys = {key: table.cell(key) for key in pivot.keys}, ", ".join(map(identifier, pivot.keys))
+        wide = self.rows.native.filter(keep).aggregate(_named(cells | answers | flags), ", ".join(cells.values()))
         conflicts = wide.filter(" OR ".join(flags))
         return Widened(
             wide.project(f"{keys}, {', '.join(answers)}").order(keys), len(conflicts), conflicts.limit(1).pl()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
@@ -29,10 +29,16 @@ class _Frame(sql.Table):
 
     divide = "div"
 
-    def __init__(self, frame: Any) -> None:
+    def __init__(self, frame: Any, inputs: Sequence[str]) -> None:
         self.names = list(frame.columns)
-        self.cells = [f"c{index}" for index in range(len(self.names))]
-        self.frame = frame.toDF(*self.cells)
+        self.cells = [f"hsuv_cell_{index}" for index in range(len(self.names))]
+        # The user's own columns stay as they are, so that data["id"] still means one in the result. Where
+        # names repeat, Spark cannot pick a column by its name, and all are renamed.
+        self._keeps_columns = len({name.lower() for name in self.names}) == len(self.names)
+        if self._keeps_columns:
+            self.frame = frame.select("*", *(frame[_quoted(name)].alias(self.cell(name)) for name in inputs))
+        else:
+            self.frame = frame.toDF(*self.cells)
 
     def cell(self, column: str) -> str:
         return self.cells[self.names.index(column)]
@@ -63,21 +69,30 @@ class _Frame(sql.Table):
         return frame
 
     def extended(self, frame: Any, added: Mapping[str, str]) -> Any:
-        values = (f"{value} AS added{index}" for index, value in enumerate(added.values()))
-        return frame.selectExpr(*self.cells, *values).toDF(*self.names, *added)
+        from pyspark.sql.functions import col, expr
+
+        kept = [
+            col(_quoted(name)) if self._keeps_columns else col(cell).alias(name)
+            for name, cell in zip(self.names, self.cells, strict=True)
+        ]
+        return frame.select(*kept, *(expr(value).alias(name) for name, value in added.items()))
+
+
+def _quoted(name: str) -> str:
+    return "`" + name.replace("`", "``") + "`"
 
 
 class Spark(Engine):
     folds_case = True
 
     def distinct(self, column: str, limit: int | None) -> list[str | None]:
-        return _Frame(self.rows.native).distinct(column, limit)
+        return _Frame(self.rows.native, [column]).distinct(column, limit)
 
     def inspect(self, plan: Plan) -> Findings:
         return _findings(self.rows.native, plan)
 
     def score(self, plan: Plan, texts: Mapping[str, str]) -> tuple[Any, Findings | None]:
-        table = _Frame(self.rows.native)
+        table = _Frame(self.rows.native, plan.inputs)
         query = sql.Query(table, plan)
         added = query.outputs() | {name: table.literal(text) for name, text in texts.items()}
         return table.extended(table.worked(query), added), None
@@ -85,7 +100,7 @@ class Spark(Engine):
     def widen(self, pivot: Pivot) -> Widened:
         from pyspark.sql.functions import expr
 
-        table = _Frame(self.rows.native)
+        table = _Frame(self.rows.native, pivot.inputs)
         keep, answers, flags = sql.pivot_parts(table, pivot)
         keys = [table.cell(key) for key in pivot.keys]
         wide = table.frame.filter(keep).groupBy(*keys).agg(*(expr(v).alias(k) for k, v in (answers | flags).items()))
@@ -96,7 +111,7 @@ class Spark(Engine):
 
 def counts(frame: Any, plan: Plan) -> Any:
     """One aggregation: each row's outcome and each of its bad cells, counted by value."""
-    table = _Frame(frame)
+    table = _Frame(frame, plan.inputs)
     query = sql.Query(table, plan)
 
     def entry(when: str, task: int, column: int, value: str) -> str:

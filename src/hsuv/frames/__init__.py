@@ -10,10 +10,30 @@ import polars as pl
 
 from hsuv.errors import UsageError, described, phrase
 from hsuv.frames import kinds
-from hsuv.frames.columns import decimal_numbers, from_pandas, identifier, masked, of_columns, plain
+from hsuv.frames.columns import (
+    decimal_numbers,
+    distinct_names,
+    from_pandas,
+    identifier,
+    masked,
+    of_columns,
+    plain,
+    without_infinities,
+)
 from hsuv.frames.kinds import BATCH_ROWS, Rows
 
-__all__ = ["BATCH_ROWS", "Rows", "decimal_numbers", "from_pandas", "identifier", "masked", "of_columns", "plain"]
+__all__ = [
+    "BATCH_ROWS",
+    "Rows",
+    "decimal_numbers",
+    "distinct_names",
+    "from_pandas",
+    "identifier",
+    "masked",
+    "of_columns",
+    "plain",
+    "without_infinities",
+]
 
 # Found without importing their libraries.
 _KINDS: tuple[tuple[str, str, type[Rows]], ...] = (

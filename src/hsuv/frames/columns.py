@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import polars as pl
@@ -16,6 +18,35 @@ def identifier(name: str) -> str:
 def of_columns(columns: Iterable[pl.Series]) -> pl.DataFrame:
     """A frame that keeps every name. From a list, Polars would rename a column called ""."""
     return pl.DataFrame({column.name: column for column in columns})
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """Names with a number added to each repeat.
+
+    >>> distinct_names(["a", "a", "a_2"])
+    ['a', 'a_3', 'a_2']
+    """
+    taken, counts, distinct = set(names), Counter[str](), []
+    for name in names:
+        counts[name] += 1
+        while counts[name] > 1 and f"{name}_{counts[name]}" in taken:
+            counts[name] += 1
+        distinct.append(name if counts[name] == 1 else f"{name}_{counts[name]}")
+        taken.add(distinct[-1])
+    return distinct
+
+
+def without_infinities(cells: pl.Series) -> pl.Series:
+    """Dates or times as text, if any is infinite as DuckDB, PostgreSQL and R allow. Polars panics on those."""
+    if cells.dtype not in (pl.Date, pl.Datetime):
+        return cells
+    numbers = plain(cells).to_physical()
+    far = numbers.cast(pl.Float64).abs() >= (2**31 - 1 if cells.dtype == pl.Date else 2**63 - 1024)
+    if not far.any():
+        return cells
+    text = plain(cells).set(far.fill_null(False), None).dt.to_string()
+    endless = pl.when(numbers > 0).then(pl.lit("infinity")).otherwise(pl.lit("-infinity"))
+    return pl.select(pl.when(far).then(endless).otherwise(text)).to_series().alias(cells.name)
 
 
 def plain(cells: pl.Series) -> pl.Series:
@@ -41,11 +72,21 @@ def from_pandas(column: Any, name: str) -> pl.Series:
     if str(column.dtype) == "float64":  # NaN is how pandas says missing.
         cells = pl.Series("cells", column.to_numpy())
         return masked(cells, cells.is_not_nan()).alias(name)
-    try:
-        return pl.Series(name, pa.array(column, from_pandas=True))
-    except (pa.ArrowException, OverflowError):
-        # Numbers and text in one column, as spreadsheets give.
-        return pl.Series(name, pa.array(column.astype(object).astype("string"), from_pandas=True))
+    if not _mixes_truths(column):
+        with suppress(pa.ArrowException, OverflowError):
+            return pl.Series(name, pa.array(column, from_pandas=True))
+    # Numbers and text in one column, as spreadsheets give.
+    return pl.Series(name, pa.array(column.astype(object).astype("string"), from_pandas=True))
+
+
+def _mixes_truths(column: Any) -> bool:
+    """Among numbers, Arrow would take True for 1."""
+    import numpy as np
+    import pandas as pd
+
+    values = column.cat.categories.to_series() if str(column.dtype) == "category" else column
+    is_mixed = str(values.dtype) == "object" and pd.api.types.infer_dtype(values).startswith("mixed")
+    return is_mixed and bool(values.map(type).isin([bool, np.bool_]).any())
 
 
 def decimal_numbers(cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:

@@ -9,7 +9,8 @@ from typing import Any
 import polars as pl
 
 from hsuv.errors import UsageError
-from hsuv.frames.columns import from_pandas, identifier, of_columns
+from hsuv.frames import relations
+from hsuv.frames.columns import distinct_names, from_pandas, of_columns
 
 BATCH_ROWS = 491_520  # four of the row groups that Polars writes to Parquet
 
@@ -33,6 +34,10 @@ class Rows(ABC):
 
     def collect(self, columns: Sequence[str] | None = None) -> pl.DataFrame:
         return self.scan(columns).collect()
+
+    def whole(self) -> tuple[pl.LazyFrame, list[str]]:
+        """All that a file should hold, under names that differ; and the names as they were."""
+        return self.scan(), self.names
 
     def batches(self, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
         yield self.collect(columns)
@@ -90,19 +95,24 @@ class Lazy(Query):
 
 class Relation(Query):
     def _scan(self, columns: list[str]) -> pl.LazyFrame:
+        names = self.names
+        return self._at({name: names.index(name) for name in columns})
+
+    def whole(self) -> tuple[pl.LazyFrame, list[str]]:
+        return self._at({name: place for place, name in enumerate(distinct_names(self.names))}), self.names
+
+    def _at(self, places: Mapping[str, int]) -> pl.LazyFrame:
         from polars.io.plugins import register_io_source
 
-        relation = self.native.project(", ".join(map(identifier, columns)))
+        reader = relations.Reader(self.native, places)
 
         def source(
             wanted: list[str] | None, predicate: pl.Expr | None, limit: int | None, _: int | None
         ) -> Iterator[pl.DataFrame]:
-            rows = relation.project(", ".join(map(identifier, wanted))) if wanted else relation
-            for batch in (rows if limit is None else rows.limit(limit)).to_arrow_reader(BATCH_ROWS):
-                frame = pl.DataFrame(batch)
+            for frame in reader.batches(BATCH_ROWS, wanted, limit):
                 yield frame if predicate is None else frame.filter(predicate)
 
-        return register_io_source(source, schema=pl.DataFrame(relation.limit(0).to_arrow_table()).schema)
+        return register_io_source(source, schema=reader.schema)
 
     def ordered_categories(self, column: str) -> list[str]:
         dtype = self.native.types[self.names.index(column)]
@@ -121,8 +131,26 @@ class Pandas(Rows):
         names = self.names
         return of_columns(from_pandas(self.native.iloc[:, names.index(name)], name) for name in columns).lazy()
 
+    def whole(self) -> tuple[pl.LazyFrame, list[str]]:
+        frame, index = self.native, self.native.index
+        levels = [index.get_level_values(place).to_series() for place in range(index.nlevels)]
+        # With set_index(drop=False), a level is a column already.
+        levels = [each for each in levels if each.name is not None and not self._has_column(each)]
+        names = [*(str(each.name) for each in levels), *self.names]
+        columns = [*levels, *(frame.iloc[:, place] for place in range(frame.shape[1]))]
+        return of_columns(map(from_pandas, columns, distinct_names(names))).lazy(), names
+
+    def _has_column(self, level: Any) -> bool:
+        return str(level.name) in self.names and level.array.equals(
+            self.native.iloc[:, self.names.index(str(level.name))].array
+        )
+
     def with_columns(self, added: pl.DataFrame) -> Any:
-        frame = self.native.copy(deep=False)
+        import pandas as pd
+
+        # Before pandas 3, a change to a shallow copy would also change the user's frame.
+        is_safe = int(pd.__version__.partition(".")[0]) >= 3 or pd.options.mode.copy_on_write is True
+        frame = self.native.copy(deep=not is_safe)
         for column in added:
             frame[column.name] = column.to_numpy(writable=True)
         return frame
@@ -145,6 +173,9 @@ class Arrow(Rows):
     def _scan(self, columns: list[str]) -> pl.LazyFrame:
         names = self.names
         return pl.DataFrame({name: pl.Series(self.native.column(names.index(name))) for name in columns}).lazy()
+
+    def whole(self) -> tuple[pl.LazyFrame, list[str]]:
+        return Arrow(self.native.rename_columns(distinct_names(self.names))).scan(), self.names
 
     def with_columns(self, added: pl.DataFrame) -> Any:
         table = self.native
