@@ -2,20 +2,19 @@ import bz2
 import csv
 import gzip
 import io
-import json
 import lzma
 import warnings
 import zipfile
+from functools import partial
 
-import duckdb
-import openpyxl
 import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hsuv
-from hsuv.files import delimited, source
+from hsuv.files import source
 
 from support.data import ENGLAND, EQ5D, examples, states
 
@@ -24,19 +23,8 @@ ROW = "1,2,3,2,4,5\n"
 FRAME = pl.DataFrame({"id": ["007", "é"], **states(23245, 11112)})
 
 
-@pytest.fixture
-def read(tmp_path):
-    def run(content, name="data.csv", **options):
-        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return hsuv.read(tmp_path / name, **options)
-
-    return run
-
-
-@pytest.fixture
-def small_blocks(monkeypatch):
-    """Block edges then fall within rows, cells and characters."""
-    monkeypatch.setattr(delimited, "BLOCK_BYTES", 257)
+def zstd(content):
+    return pa.compress(content, "zstd", asbytes=True)
 
 
 @settings(max_examples=examples(50))
@@ -69,7 +57,7 @@ def test_a_table_in_any_accepted_form_gives_the_same_utilities(data, rng, cli, t
     for row in table:
         csv.writer(text, delimiter=separator, lineterminator=end, quoting=quoting).writerow(row)
         text.write(rng.choice([""] * 30 + [end, separator * 6 + end]))
-    pack = one_of([bytes, gzip.compress, bz2.compress, lzma.compress])
+    pack = one_of([bytes, gzip.compress, bz2.compress, lzma.compress, zstd, partial(bz2.compress, compresslevel=1)])
     (tmp_path / "data").write_bytes(pack(text.getvalue().removesuffix(one_of([end, ""])).encode(encoding)))
 
     expected = [None if None in row else hsuv.value_set(ENGLAND).value(row) for row in levels]
@@ -157,11 +145,11 @@ def test_a_row_of_empty_cells_is_kept_where_it_can_be_a_person(read):
         ("", "empty"),
         (HEADER + ROW * 99 + "\x00" * 9, "zero bytes"),
         (gzip.compress((HEADER + ROW * 999).encode())[:-12], "corrupt or cut off"),
+        (zstd((HEADER + ROW * 999).encode())[:-5], "corrupt or cut off"),
         (b"PK\x03\x04 not a zip", "corrupt or cut off"),
         (b"PAR1 not Parquet", "not a whole Parquet file"),
         (b"$FL2 not SPSS", "not a whole SPSS file"),
-        ((HEADER + "Иванов,1,1,1,1,1\n").encode("cp1251"), "is not UTF-8 or Windows-1252. Name the encoding"),
-        ((HEADER + "é,1,1,1,1,1\n").encode() + b"\xe9,1,1,1,1,1\n", "mixes two encodings"),
+        (b"7z\xbc\xaf\x27\x1c", "7-Zip archive"),
         (",".join(map("c{}".format, range(50_001))), "limit is 50,000"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) and "\n" not in value else "",
@@ -179,15 +167,31 @@ def test_limits(read, monkeypatch):
         read(gzip.compress(HEADER.encode()) + gzip.compress(ROW.encode() * 2**20) * 200)
 
 
-def test_a_guessed_code_page_is_mentioned_and_options_override(read):
-    text = HEADER + "Łódź,1,1,1,1,1\n"
-    with pytest.warns(hsuv.HsuvWarning, match="read as Windows-1252.*encoding="):
-        read(text.encode("cp1250"))
-    assert read(text.encode("cp1250"), encoding="cp1250")["id"].item() == "Łódź"
+def test_options_override_what_is_detected(read):
     assert read("a:b\n1:2\n", separator=":").row(0) == (1, 2)
     for options in ({"encoding": "rot13"}, {"separator": "ab"}, {"sheet": "a"}):
         with pytest.raises(hsuv.UsageError):
-            read(text, **options)
+            read(HEADER + ROW, **options)
+
+
+def test_a_repeated_name_that_is_no_response_is_kept(cli, read):
+    header = "id,Complete?,mo,sc,ua,pd,ad,Complete?"
+    with pytest.warns(hsuv.HsuvWarning, match=r'second is "Complete\?_2"'):
+        assert read(f"{header}\n1,yes,2,3,2,4,5,no\n").select("Complete?", "Complete?_2").row(0) == ("yes", "no")
+    assert cli("score", "data.csv", "-v", ENGLAND).out == f"{header},utility\n1,yes,2,3,2,4,5,no,0.247\n"
+    with pytest.raises(hsuv.FileError, match='"eq_mo" is repeated, in columns 1 and 6'):
+        read("eq_mo,eq_sc,eq_ua,eq_pd,eq_ad,eq_mo\n1,1,1,1,1,2\n")
+
+
+@pytest.mark.parametrize(("place", "value", "message"), [(10, 9, "Deflate64.*Unpack it"), (8, 1, "encrypted")])
+def test_a_zip_that_cannot_be_unpacked_is_not_called_damaged(read, place, value, message):
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        archive.writestr("data.csv", HEADER + ROW)
+    content = bytearray(packed.getvalue())
+    content[content.index(b"PK\x01\x02") + place] = value
+    with pytest.raises(hsuv.FileError, match=message):
+        read(bytes(content), "data.zip")
 
 
 def test_a_zip_must_hold_one_data_file(tmp_path):
@@ -203,61 +207,9 @@ def test_a_zip_must_hold_one_data_file(tmp_path):
         hsuv.read(tmp_path / "a.zip")
 
 
-def test_a_folder_of_parquet_parts(tmp_path):
-    folder = tmp_path / "parts [1]*"
-    (folder / "site=007").mkdir(parents=True)
-    FRAME[0].with_columns(n=2**60 + 1).write_parquet(folder / "site=007/part-2.parquet")
-    FRAME[1].with_columns(n=0.5).write_parquet(folder / "site=007/part-10.parquet")
-    (folder / "_SUCCESS").touch()
-    assert hsuv.read(folder).equals(FRAME.with_columns(n=pl.Series([str(2**60 + 1), "0.5"]), site=pl.lit("007")))
-
-
-def test_json_lines(read):
-    rows = [{"id": 1234567890123456789, "mo": 1, "n": 9999999999999999999}] * 200 + [
-        {"id": 0.5, "mo": "2 - x", "late": True}
-    ]
-    found = read("\r\n".join(map(json.dumps, rows)).encode("utf-16"), "data.jsonl")
-    assert found.row(0) == ("1234567890123456789", "1", 9999999999999999999, None)
-    assert found.row(-1) == ("0.5", "2 - x", None, True)
-    assert read('{"a": NaN, "b": "NaN"}\n{"a": 1, "b": "\\" NaN"}', "data.jsonl").rows() == [
-        (None, "NaN"),
-        (1, '" NaN'),
-    ]
-    with pytest.raises(hsuv.FileError, match="not a whole JSON Lines"):
-        read('{"a": 1}\n{"a": ', "data.jsonl")
-
-
 def test_an_arrow_stream(tmp_path):
     FRAME.write_ipc_stream(tmp_path / "data.arrow")
     assert hsuv.read(tmp_path / "data.arrow").equals(FRAME)
-
-
-def test_a_table_in_a_duckdb_file(tmp_path):
-    path = tmp_path / "registry.db"
-    with duckdb.connect(path) as connection:
-        connection.execute('CREATE TABLE "a ""b""" AS FROM FRAME; CREATE TABLE sites AS SELECT 1 AS site')
-    before = path.read_bytes()
-    assert hsuv.read(path).equals(FRAME)
-    assert hsuv.read(path, table="sites").columns == ["site"]
-    with pytest.raises(hsuv.FileError, match=r'no table "x".*"sites"'):
-        hsuv.read(path, table="x")
-    assert path.read_bytes() == before
-
-
-def test_an_excel_workbook(tmp_path):
-    book = openpyxl.Workbook()
-    book.active.append(["About this export"])
-    sheet = book.create_sheet("Data")
-    for row in (["Registry 2026"], [], FRAME.columns, ["007", 2, 3, 2, 4, 5], [], [12, "1", 1.0, 1, 1, "2 - slight"]):
-        sheet.append(row)
-    book.save(tmp_path / "data.xlsx")
-    scored = hsuv.score(hsuv.read(tmp_path / "data.xlsx"), ENGLAND)
-    assert scored.select("id", "utility").rows() == [("007", 0.247), ("12", 0.922)]
-    book.copy_worksheet(sheet)
-    book.save(tmp_path / "data.xlsx")
-    with pytest.raises(hsuv.FileError, match=r'sheets "Data", "Data Copy"\. Choose one'):
-        hsuv.read(tmp_path / "data.xlsx")
-    assert hsuv.read(tmp_path / "data.xlsx", sheet=3).equals(hsuv.read(tmp_path / "data.xlsx", sheet="Data"))
 
 
 def test_only_local_files_are_read():

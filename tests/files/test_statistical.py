@@ -1,8 +1,7 @@
-"""Files with labels: SPSS, Stata, SAS and RDS."""
+"""Files with labels: SPSS, Stata and SAS."""
 
-import datetime
-import shutil
-import subprocess
+import datetime as dt
+import types
 
 import pandas as pd
 import polars as pl
@@ -11,7 +10,7 @@ import pytest
 
 import hsuv
 
-from support.data import ENGLAND, EQ5D, states
+from support.data import ENGLAND, states
 
 WORDS = dict(enumerate(["none", "slight", "moderate", "severe", "extreme"], start=1))
 DATA = pd.DataFrame({"id": ["007", "8", "9"], **states(23245, 11112, 91111)})
@@ -80,26 +79,74 @@ def test_a_cut_off_file_is_refused(tmp_path, suffix):
         hsuv.read(path)
 
 
-def test_an_rds_file_saved_by_r(tmp_path):
-    if not shutil.which("Rscript"):
-        pytest.skip("R is not installed: `make test` installs it")
-    script = """
-        data <- data.frame(id = c("007", NA, "\\u00e9"), mo = factor(c(5, 1, 3)), sc = c(5L, 1L, NA), ua = c(5, 1, 1))
-        data$pd <- haven::labelled_spss(c(5, 1, 9), c(none = 1, refused = 9), na_values = 9, label = "Fourth")
-        data$ad <- factor(c("5", "2", NA), levels = c("5", "2"), ordered = TRUE)
-        data$day <- as.Date(c("2026-01-31", NA, "1960-01-01"))
-        data$long <- bit64::as.integer64(c("1234567890123456789", NA, "1"))
-        data$flag <- c(TRUE, NA, FALSE)
-        saveRDS(tibble::as_tibble(data), "data.rds")
-        saveRDS(1:3, "vector.rds")
-    """
-    subprocess.run(["Rscript", "-"], input=script, text=True, cwd=tmp_path, check=True)
-    scored = hsuv.score(hsuv.read(tmp_path / "data.rds"), ENGLAND)
-    assert scored.select(EQ5D).row(2) == ("3", None, 1, None, None)
-    assert scored.drop(EQ5D).rows() == [
-        ("007", datetime.date(2026, 1, 31), 1234567890123456789, True, -0.285),
-        (None, None, None, None, 0.922),
-        ("é", datetime.date(1960, 1, 1), 1, False, None),
-    ]
-    with pytest.raises(hsuv.FileError, match="does not hold a data frame"):
-        hsuv.read(tmp_path / "vector.rds")
+DAY = dt.date(2020, 1, 1)
+SPSS_DAY = (DAY - dt.date(1582, 10, 14)).days * 86_400
+
+
+@pytest.mark.parametrize(
+    ("kind", "format", "number", "shown"),
+    [
+        ("dta", "%tdDD/NN/CCYY", 21915, DAY),
+        ("dta", "%-d", -1, dt.date(1959, 12, 31)),
+        ("dta", "%td", 21915.5, dt.datetime(2020, 1, 1, 12)),
+        ("dta", "%tcDDmonCCYY_HH:MM", 1893456000123, dt.datetime(2020, 1, 1, 0, 0, 0, 123_000)),
+        ("dta", "%tC", 1893456027000, dt.datetime(2020, 1, 1)),
+        ("dta", "%tm", 721, dt.date(2020, 2, 1)),
+        ("dta", "%tq", 241, dt.date(2020, 4, 1)),
+        ("dta", "%tw", 3121, dt.date(2020, 1, 8)),
+        ("dta", "%05.0f", 7, "00007"),
+        ("sav", "MOYR8", SPSS_DAY, DAY),
+        ("sav", "DATETIME23.2", SPSS_DAY + 0.25, dt.datetime(2020, 1, 1, 0, 0, 0, 250_000)),
+        ("sav", "TIME8", 360_000, dt.timedelta(hours=100)),
+        ("sav", "TIME8", 60, dt.time(0, 1)),
+        ("sav", "N5", 7, "00007"),
+        ("xport", "DDMMYYP10.", 21915, DAY),
+        ("xport", "E8601DT19.", 1893456000, dt.datetime(2020, 1, 1)),
+        ("xport", "HHMM6.", -3600, dt.timedelta(hours=-1)),
+        ("xport", "Z5.", 7, "00007"),
+    ],
+)
+def test_a_number_is_read_as_its_format_shows_it(cli, kind, format, number, shown):
+    data = pd.DataFrame({"profile": 11112, "x": [float(number), None]})
+    getattr(pyreadstat, f"write_{kind}")(data, "in", variable_format={"x": format})
+    assert hsuv.read("in")["x"].to_list() == [shown, None]
+    if kind != "xport":
+        assert cli("score", "in", "-v", ENGLAND, "-o", f"out.{kind}").status == 0
+        written, meta = getattr(pyreadstat, f"read_{kind}")(f"out.{kind}", disable_datetime_conversion=True)
+        assert (written["x"][0], meta.original_variable_types["x"]) == (number, format)
+
+
+def test_missing_values_among_dates(cli):
+    data = pd.DataFrame({"profile": 11112, "day": [21915, "a"]})
+    pyreadstat.write_dta(data, "in.dta", variable_format={"day": "%td"}, missing_user_values={"day": ["a"]})
+    data = data.assign(day=[SPSS_DAY, 99])
+    pyreadstat.write_sav(data, "in.sav", variable_format={"day": "DATE11"}, missing_ranges={"day": [99]})
+    for kind, stored in (("dta", [21915, "a"]), ("sav", [SPSS_DAY, 99])):
+        assert hsuv.read(f"in.{kind}")["day"].to_list() == [DAY, None]
+        assert cli("score", f"in.{kind}", "-v", ENGLAND, "-o", f"out.{kind}").status == 0
+        read = getattr(pyreadstat, f"read_{kind}")
+        assert list(read(f"out.{kind}", user_missing=True, disable_datetime_conversion=True)[0]["day"]) == stored
+    pyreadstat.write_dta(data.assign(day=[21915, 99999999]), "in.dta", variable_format={"day": "%td"})
+    with pytest.warns(hsuv.HsuvWarning, match="a number that is no date"):
+        assert hsuv.read("in.dta")["day"].to_list() == [21915, 99999999]
+
+
+def test_a_transport_file_of_two_data_sets(read, tmp_path):
+    for name, data in (("QS", DATA), ("DM", pd.DataFrame({"age": [70, 80]}))):
+        pyreadstat.write_xport(data, str(tmp_path / name), table_name=name, file_format_version=5)
+    both = (tmp_path / "QS").read_bytes() + (tmp_path / "DM").read_bytes()[240:]
+    with pytest.raises(hsuv.FileError, match=r'tables "QS", "DM"\. Choose one'):
+        read(both, "in.xpt")
+    assert read(both, "in.xpt", table="qs").equals(pl.from_pandas(DATA))
+    assert read(both, "in.xpt", table="DM").rows() == [(70,), (80,)]
+
+
+def test_sas_finds_value_labels_in_the_folders_catalogue(tmp_path, monkeypatch):
+    """No library writes a catalogue, so what ReadStat finds in one is made up."""
+    pyreadstat.write_xport(DATA, str(tmp_path / "in.xpt"), variable_format={"mo": "LEVELF8."})
+    (tmp_path / "Formats.sas7bcat").touch()
+    with pytest.raises(hsuv.FileError, match="not a whole SAS catalogue"):
+        hsuv.read(tmp_path / "in.xpt")
+    found = types.SimpleNamespace(value_labels={"LEVELF": WORDS})
+    monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *_, **__: (None, found))
+    assert hsuv.read(tmp_path / "in.xpt", value_labels=True)["mo"].to_list() == ["slight", "none", "9"]

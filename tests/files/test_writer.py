@@ -1,8 +1,11 @@
 import datetime
 import warnings
 
+import duckdb
 import openpyxl
+import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 
 import hsuv
@@ -73,3 +76,14 @@ def test_replacing_a_file_keeps_its_permissions(tmp_path):
     (tmp_path / "out.csv").touch(mode=0o600)
     hsuv.write(pl.DataFrame({"a": [1]}), tmp_path / "out.csv")
     assert (tmp_path / "out.csv").stat().st_mode & 0o777 == 0o600
+
+
+def test_a_named_index_and_repeated_names_are_written(tmp_path):
+    frame = pd.DataFrame([[1, 2]], columns=["a", "a"], index=pd.Index(["007"], name="id"))
+    others = (pa.table([["007"], [1], [2]], names=["id", "a", "a"]), duckdb.sql("SELECT '007' id, 1 a, 2 a"))
+    for data in (frame, *others, frame.reset_index().set_index("id", drop=False)):
+        hsuv.write(data, tmp_path / "out.csv")
+        assert (tmp_path / "out.csv").read_text() == "id,a,a\n007,1,2\n"
+        with pytest.warns(hsuv.HsuvWarning, match='repeats of "a" are "a_2"'):
+            hsuv.write(data, tmp_path / "out.parquet")
+        assert pl.read_parquet(tmp_path / "out.parquet").to_dicts() == [{"id": "007", "a": 1, "a_2": 2}]

@@ -111,3 +111,20 @@ def r(tmp_path_factory):
     if not shutil.which("Rscript"):
         pytest.skip("R is not installed: `make test` installs it")
     return R(tmp_path_factory.mktemp("library"))
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Saves text or bytes, and reads the file."""
+
+    def run(content, name="data.csv", **options):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return hsuv.read(tmp_path / name, **options)
+
+    return run
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    """Block edges then fall within rows, cells and characters."""
+    monkeypatch.setattr("hsuv.files.delimited.BLOCK_BYTES", 257)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import errno
 import io
 import os
 import re
@@ -16,7 +17,7 @@ from typing import NoReturn
 import hsuv
 from hsuv.cli import analyses, catalogue, databases, demo, fitting, mappings, qalys, scoring
 from hsuv.cli.display import say
-from hsuv.errors import HsuvError, HsuvWarning, UsageError, speaking
+from hsuv.errors import HsuvError, HsuvWarning, UsageError, on_windows, speaking
 from hsuv.storage import reason
 
 _COMMANDS = (scoring, catalogue, analyses, qalys, mappings, fitting, databases, demo)
@@ -66,8 +67,6 @@ def main(arguments: Sequence[str] | None = None, *, own_process: bool = False) -
             status: int = options.run(options) or 0
         sys.stdout.flush()
         return status
-    except BrokenPipeError:
-        return 0
     except KeyboardInterrupt:
         say("hsuv: interrupted. No file was changed.")
         return 130
@@ -75,6 +74,8 @@ def main(arguments: Sequence[str] | None = None, *, own_process: bool = False) -
         say(f"hsuv: {error}")
         return 2 if isinstance(error, UsageError) else 1
     except (OSError, MemoryError) as error:
+        if _is_closed_pipe(error):
+            return 0
         say(f"hsuv: {reason(error)}. No file was changed.")
         return 1
     except BaseException as error:
@@ -85,6 +86,12 @@ def main(arguments: Sequence[str] | None = None, *, own_process: bool = False) -
             "and report it."
         )
         return 1
+
+
+def _is_closed_pipe(error: BaseException) -> bool:
+    """Windows reports a write to one as an invalid argument."""
+    is_invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and error.filename is None
+    return isinstance(error, BrokenPipeError) or (on_windows() and is_invalid)
 
 
 def _interrupt(*_: object) -> None:

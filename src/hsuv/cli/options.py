@@ -177,6 +177,7 @@ def emit(frame: Any, output: str | None) -> None:
     import hsuv
 
     if output in (None, "-"):
-        sys.stdout.write(frame.write_csv())
+        sys.stdout.flush()
+        sys.stdout.buffer.write(frame.write_csv().encode())  # As text, Windows would change each line break.
     else:
         hsuv.write(frame, output)

@@ -82,9 +82,11 @@ def _subject(options: Namespace, *, checking: bool) -> Any:
 
 def _widened(source: Source, options: Namespace) -> Source:
     """Long data as a row per key. Other data as they are."""
-    if not (options.keys or options.item or options.value or options.items):
+    if not (options.keys or options.item or options.value or options.items or source.long):
         return source
-    if not (options.keys and options.item and options.value):
+    keys, item, value = source.long or ([], "", "")
+    keys, item, value = flags.split(options.keys) or keys, options.item or item, options.value or value
+    if not (keys and item and value):
         raise UsageError("Long data need --keys, --item and --value together.")
     import dataclasses
 
@@ -94,7 +96,6 @@ def _widened(source: Source, options: Namespace) -> Source:
     from hsuv.responses.coding import Coding
     from hsuv.scoring.long import from_long
 
-    keys, item, value = flags.split(options.keys), options.item, options.value
     require_columns([*keys, item, value], source.columns)
     coding = Coding.of(**flags.coding(options))
     parts = [
@@ -112,7 +113,9 @@ def _widened(source: Source, options: Namespace) -> Source:
         strict=getattr(options, "strict", True),
     )
     labels = {key: source.labels[key] for key in keys if key in source.labels}
-    widened = of_frame(source.name, wide, {key: dataclasses.replace(each, tags=None) for key, each in labels.items()})
+    widened = of_frame(
+        source.name, wide, {key: dataclasses.replace(each, tags=None, stored=None) for key, each in labels.items()}
+    )
     # The answers of a text file are text; those of the keys are typed on the way out, as usual.
     widened.separator = source.separator
     return widened

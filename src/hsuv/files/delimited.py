@@ -15,7 +15,7 @@ from hsuv.files import encodings, header
 from hsuv.files.archives import Stream
 from hsuv.files.header import Header
 from hsuv.files.records import Parser
-from hsuv.files.source import LINE, LONGEST_LINE, Hints, ReadOptions, Source, check_names, refusal
+from hsuv.files.source import LINE, LONGEST_LINE, Hints, ReadOptions, Source, refusal
 from hsuv.frames import plain
 from hsuv.responses import decode
 
@@ -58,7 +58,7 @@ def _layout(lines: list[str], skip: int, separator: str, options: ReadOptions) -
     if found is None:
         return None
     widths = [len(row) == len(found.names) for row in rows]
-    return _Layout(separator, found, ends[found.index], sum(widths) / len(widths))
+    return _Layout(separator, found, ends[found.last], sum(widths) / len(widths))
 
 
 def _sample(name: str, chunks: Iterator[bytes]) -> list[str]:
@@ -81,15 +81,8 @@ def _sample(name: str, chunks: Iterator[bytes]) -> list[str]:
 
 def open_delimited(stream: Stream, options: ReadOptions) -> Source:
     name = stream.name
-    encoding = encodings.known(options.encoding) if options.encoding else encodings.marked(stream.start)
-    if encoding == "utf-16" and (unmarked := encodings.marked(stream.start)) in ("utf-16-le", "utf-16-be"):
-        encoding = unmarked
-    guesses: dict[str, str] = {}
-
-    def text(size: int) -> Iterator[bytes]:
-        return encodings.as_utf8(name, stream.chunks(size), encoding, lambda note: guesses.update(encoding=note))
-
-    lines = _sample(name, text(_SAMPLE_BYTES))
+    text = encodings.Text(name, stream.chunks, options.encoding, stream.start)
+    lines = _sample(name, text.as_utf8(_SAMPLE_BYTES))
     hint = _EXCEL_HINT.fullmatch(lines[0]) if lines else None
     given = options.separator or (hint[1] if hint else None)
     separators = [_separator(given)] if given else _SEPARATORS.values()
@@ -97,14 +90,13 @@ def open_delimited(stream: Stream, options: ReadOptions) -> Source:
     if not layouts:
         raise refusal(name, "it is empty, or has no header row. Check the export.")
     layout = max(layouts, key=lambda each: each.merit)
-    names = layout.header.names
-    check_names(name, names)
+    names = layout.header.columns(name, options.expected)
     skip = len("".join(lines[: layout.lines]).encode())
 
     def blocks(hints: Hints) -> Iterator[pl.DataFrame]:
         parser = Parser(name, names, layout.separator, layout.lines + 1, hints)
         rest, to_skip, emptied = b"", skip, 0
-        for chunk in itertools.chain(text(BLOCK_BYTES), [None]):
+        for chunk in itertools.chain(text.as_utf8(BLOCK_BYTES), [None]):
             data = rest + (chunk or b"")[to_skip:]
             to_skip = max(0, to_skip - len(chunk or b""))
             rows, rest = parser.parse(data, final=chunk is None)
@@ -122,9 +114,9 @@ def open_delimited(stream: Stream, options: ReadOptions) -> Source:
         lambda: blocks(Hints()),
         hinted=blocks,
         separator=layout.separator,
-        guesses=guesses,
+        guesses=text.guesses,
     )
-    layout.header.note(source)
+    layout.header.describe(source)
     return source
 
 

@@ -1,76 +1,125 @@
-"""Parquet, Arrow IPC, JSON Lines and DuckDB files."""
+"""Parquet files and folders of them."""
 
 from __future__ import annotations
 
-import itertools
+import os
 import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+import struct
+from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import polars as pl
 
 from hsuv import frames
-from hsuv.errors import FileError, listed, option, quoted
-from hsuv.files.source import LONGEST_LINE, ReadOptions, Source, check_names, of_frame, refusal
-from hsuv.responses.columns import response_columns
-from hsuv.storage import reason
+from hsuv.errors import quoted
+from hsuv.files import lakes
+from hsuv.files.source import ReadOptions, Source, of_scan, reading, refusal
 
-_CELLS_PER_BATCH = 4_000_000
-
-
-@contextmanager
-def reading(name: str, kind: str, *faults: type[BaseException]) -> Iterator[None]:
-    """Turn a library's failure into ours."""
-    known: tuple[type[BaseException], ...] = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, *faults)
-    try:
-        yield
-    except pl.exceptions.DuplicateError as error:
-        raise refusal(name, f"a column name is repeated ({reason(error)}). Rename one.") from error
-    except known as error:
-        raise refusal(name, f"it is not a whole {kind} file ({reason(error)}). Export or copy it again.") from error
-
-
-def _of_scan(name: str, kind: str, scan: Callable[[], pl.LazyFrame], *, countable: bool = True) -> Source:
-    with reading(name, kind):
-        frame = scan()
-        schema = frame.collect_schema()
-        total = frame.select(pl.len()).collect().item() if countable else 0
-    check_names(name, schema.names())
-    size = max(1000, min(frames.BATCH_ROWS, _CELLS_PER_BATCH // max(len(schema), 1)))
-
-    def batches() -> Iterator[pl.DataFrame]:
-        done = 0
-        with reading(name, kind):
-            for batch in frame.collect_batches(chunk_size=size):
-                done += len(batch)
-                source.progress = done / total if total else 0.0
-                yield batch
-
-    source = Source(name, schema, batches)
-    return source
+_SUFFIXES = (".parquet", ".pq", ".parq")
+# How a footer describes values of twelve bytes, as intervals are. Polars panics on those.
+_TWELVE_BYTES = b"\x15\x0e\x15\x18"
+_UUID = "(.{8})(.{4})(.{4})(.{4})(.{12})"
+_NANOSECOND_YEARS = (1678, 2261)
 
 
 def open_parquet(name: str, path: Path, options: ReadOptions, stack: ExitStack) -> Source:
-    return _of_scan(name, "Parquet", lambda: pl.scan_parquet(path, glob=False, hive_partitioning=False))
+    return of_scan(name, "Parquet", lambda: _scan(name, path, stack))
 
 
-def open_parquet_folder(name: str, folder: Path) -> Source:
-    def natural(path: Path) -> list[tuple[int, str]]:
-        return [(int(piece), "") if piece.isdecimal() else (-1, piece) for piece in re.split(r"(\d+)", str(path))]
+def _footer(path: Path) -> bytes:
+    with path.open("rb") as file:
+        file.seek(-8, os.SEEK_END)
+        size, mark = struct.unpack("<I4s", file.read(8))
+        if mark != b"PAR1":
+            raise OSError("it does not end as one does")
+        file.seek(-8 - size, os.SEEK_END)
+        return file.read(size)
 
-    files = [
-        path
-        for path in sorted(folder.rglob("*"), key=natural)
-        if path.is_file() and not any(part.startswith((".", "_")) for part in path.relative_to(folder).parts)
+
+def _stored_types(name: str, path: Path) -> list[tuple[str, str]]:
+    """Each innermost column's path and Parquet's own name for its type. PyArrow is slow to load, so few files ask."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    with reading(name, "Parquet", pa.ArrowException), pq.ParquetFile(path) as file:
+        leaves = [file.schema.column(number) for number in range(len(file.schema))]
+    return [
+        (each.path, "INT96" if each.physical_type == "INT96" else str(each.logical_type).upper()) for each in leaves
     ]
-    parts = [path for path in files if path.suffix.lower() in (".parquet", ".pq", ".parq") or _is_parquet(path)]
+
+
+def _scan(name: str, path: Path, stack: ExitStack) -> pl.LazyFrame:
+    def scan(schema: Mapping[str, pl.DataType] | None = None) -> pl.LazyFrame:
+        return pl.scan_parquet(path, glob=False, hive_partitioning=False, schema=schema)
+
+    if _TWELVE_BYTES in _footer(path) and any(kind == "INTERVAL" for _, kind in _stored_types(name, path)):
+        return _through_duckdb(name, path, stack)
+    schema = scan().collect_schema()
+    if not re.search("Binary|Extension|time_unit='ns', time_zone=None", str(schema.dtypes())):
+        return scan()
+    stored = _stored_types(name, path)
+    old = [
+        column
+        for column in schema
+        if any(kind == "INT96" and (leaf == column or leaf.startswith(f"{column}.")) for leaf, kind in stored)
+    ]
+    # Spark's INT96 times reach the year 9999. In nanoseconds, Polars would stop them at 2262.
+    coarse = scan({**schema, **{column: _in_microseconds(schema[column]) for column in old}})
+    far = [column for column in old if schema[column].is_nested() or _is_far(coarse, column)]
+    rows = scan({**schema, **{column: _in_microseconds(schema[column]) for column in far}})
+    texts = {"UUID": _uuid_text, "JSON": _json_text}
+    return rows.with_columns(
+        texts[kind](pl.selectors.by_name(leaf).as_expr(), schema[leaf])
+        for leaf, kind in stored
+        if kind in texts and leaf in schema
+    )
+
+
+def _in_microseconds(dtype: Any) -> Any:
+    if isinstance(dtype, pl.Struct):
+        return pl.Struct({field.name: _in_microseconds(field.dtype) for field in dtype.fields})
+    if isinstance(dtype, pl.List):
+        return pl.List(_in_microseconds(dtype.inner))
+    return pl.Datetime("us") if dtype == pl.Datetime("ns", None) else dtype
+
+
+def _is_far(rows: pl.LazyFrame, column: str) -> bool:
+    years = pl.selectors.by_name(column).dt.year()
+    return not rows.select(years.is_between(*_NANOSECOND_YEARS).all()).collect().item()
+
+
+def _json_text(cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+    return (cells.ext.storage() if isinstance(dtype, pl.BaseExtension) else cells).cast(pl.String)
+
+
+def _uuid_text(cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:
+    raw = cells.ext.storage() if isinstance(dtype, pl.BaseExtension) else cells
+    return raw.bin.encode("hex").str.replace(_UUID, "${1}-${2}-${3}-${4}-${5}")
+
+
+def _through_duckdb(name: str, path: Path, stack: ExitStack) -> pl.LazyFrame:
+    import duckdb
+
+    with reading(name, "Parquet", duckdb.Error):
+        connection = stack.enter_context(duckdb.connect(config={"autoinstall_known_extensions": False}))
+        connection.execute("SET TimeZone = 'UTC'")
+        literal = re.sub(r"[*?\[]", r"[\g<0>]", str(path))
+        return frames.of(connection.read_parquet(literal, hive_partitioning=False)).scan()
+
+
+def open_folder(name: str, folder: Path, stack: ExitStack) -> Source:
+    if table := lakes.open_table(name, folder):
+        return table
+    files = _files(name, folder)
+    parts = [path for path in files if path.suffix.lower() in _SUFFIXES or _is_parquet(path)]
     if not parts:
         raise refusal(name, "it is a folder with no Parquet files. Name a file.")
 
     def scan_part(path: Path) -> pl.LazyFrame:
-        part = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+        part = _scan(name, path, stack)
         own = part.collect_schema()
         # Folders named key=value hold a column. It stays text, so that 007 keeps its zeros.
         pairs = [unquote(piece).split("=", 1) for piece in path.relative_to(folder).parts[:-1] if "=" in piece]
@@ -80,7 +129,39 @@ def open_parquet_folder(name: str, folder: Path) -> Source:
             if key not in own
         )
 
-    return _of_scan(name, "Parquet", lambda: _stacked([scan_part(path) for path in parts]))
+    source = of_scan(
+        name, "Parquet", lambda: _stacked(name, {str(path.relative_to(folder)): scan_part(path) for path in parts})
+    )
+    if others := sorted(set(files) - set(parts)):
+        source.notes["others"] = f"Left out what is not Parquet, such as {quoted(others[0].relative_to(folder))}."
+    return source
+
+
+def _files(name: str, folder: Path) -> list[Path]:
+    """In their natural order. Links are followed, and a file that two paths lead to counts once."""
+    seen: set[Path] = set()
+    found, waiting, links = list[Path](), [folder], list[Path]()
+    while waiting or links:
+        path = (waiting or links).pop()
+        if not path.exists():
+            raise refusal(name, f"the link {quoted(path.relative_to(folder))} leads nowhere. Mend it or remove it.")
+        if (real := path.resolve()) in seen:
+            continue
+        seen.add(real)
+        if path.is_file():
+            found.append(path)
+        elif path.is_dir():
+            if path != folder and lakes.kind_of(path):
+                raise refusal(name, f"it holds the {lakes.kind_of(path)} table {quoted(path.name)}. Name that folder.")
+            with reading(name, "Parquet"):
+                inner = sorted(each for each in path.iterdir() if not each.name.startswith((".", "_")))
+            for each in inner:
+                (links if each.is_symlink() else waiting).append(each)
+    return sorted(found, key=_natural)
+
+
+def _natural(path: Path) -> list[tuple[int, str]]:
+    return [(int(piece), "") if piece.isdecimal() else (-1, piece) for piece in re.split(r"(\d+)", str(path))]
 
 
 def _is_parquet(path: Path) -> bool:
@@ -88,95 +169,51 @@ def _is_parquet(path: Path) -> bool:
         return file.read(4) == b"PAR1"
 
 
-def _stacked(parts: list[pl.LazyFrame]) -> pl.LazyFrame:
-    """Parts end to end. Where one has whole numbers too long for another's floats, the column becomes text."""
-    schemas = [part.collect_schema() for part in parts]
-    floats = {name for schema in schemas for name, dtype in schema.items() if dtype.is_float()}
-    long = {
-        name
-        for part, schema in zip(parts, schemas, strict=True)
-        for name in floats & set(schema)
-        if schema[name].is_integer()
-        and part.select((pl.selectors.by_name(name).cast(pl.Float64).abs() >= 2**53).any()).collect().item()
-    }
-    as_text = pl.selectors.by_name(long, require_all=False).cast(pl.String)
-    return pl.concat([part.with_columns(as_text) for part in parts], how="diagonal_relaxed")
+def _stacked(name: str, parts: Mapping[str, pl.LazyFrame]) -> pl.LazyFrame:
+    """Parts end to end, each column in a type that changes no part's cells."""
+    schemas = {file: part.collect_schema() for file, part in parts.items()}
+    shared: dict[str, pl.DataType] = {}
+    for column in dict.fromkeys(column for schema in schemas.values() for column in schema):
+        files = {schema[column]: file for file, schema in schemas.items() if schema.get(column, pl.Null) != pl.Null}
+        if len(files) > 1:
+            cells = [
+                parts[file].select(cells=pl.selectors.by_name(column)) for file in parts if column in schemas[file]
+            ]
+            if (dtype := _shared_type(list(files), cells)) is None:
+                told = " and ".join(f"{dtype} in {quoted(file)}" for dtype, file in files.items())
+                raise refusal(
+                    name,
+                    f"its parts disagree on the type of column {quoted(column)}: {told}. Give the column one type, "
+                    "or read the parts one at a time.",
+                )
+            shared[column] = dtype
+    casts = [pl.selectors.by_name(column, require_all=False).cast(dtype) for column, dtype in shared.items()]
+    return pl.concat([part.with_columns(casts) for part in parts.values()], how="diagonal_relaxed")
 
 
-def open_ipc(name: str, path: Path, options: ReadOptions, stack: ExitStack) -> Source:
-    return _of_scan(name, "Arrow IPC", lambda: pl.scan_ipc(path, glob=False, hive_partitioning=False))
-
-
-def open_ipc_stream(name: str, path: Path, options: ReadOptions, stack: ExitStack) -> Source:
-    with reading(name, "Arrow IPC"), path.open("rb") as file:
-        return of_frame(name, pl.read_ipc_stream(file))
-
-
-def strict_json(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    """Any line end becomes a line feed, and the bare NaN that Python writes becomes null."""
-    rest = b""
-    for chunk in itertools.chain(chunks, [b"\n"]):
-        lines, end, rest = (rest + chunk.replace(b"\r", b"\n")).rpartition(b"\n")
-        if b"NaN" in lines:
-            lines = re.sub(rb'("(?:[^"\\\n]|\\.)*")|NaN', lambda match: match[1] or b"null", lines)
-        yield lines + end
-        if len(rest) > LONGEST_LINE:
-            raise FileError(f"A line is longer than the limit of {LONGEST_LINE >> 20} MB. Write a record per line.")
-
-
-def open_json_lines(name: str, path: Path, options: ReadOptions, stack: ExitStack) -> Source:
-    def scan() -> pl.LazyFrame:
-        file = stack.enter_context(path.open("rb"))
-        schema = pl.scan_ndjson(file, infer_schema_length=None).collect_schema()
-        # One 1.5 among 19-digit ids would turn them all into floats.
-        floats = [column for column, dtype in schema.items() if dtype.is_float()]
-        largest = pl.scan_ndjson(file, schema=schema).select(pl.selectors.by_name(floats).abs().max())
-        for column in largest.collect() if floats else ():
-            if (column.item() or 0) >= 2**53:
-                schema[column.name] = pl.String()
-        return pl.scan_ndjson(file, schema=schema)
-
-    return _of_scan(name, "JSON Lines", scan, countable=False)
-
-
-def open_duckdb(name: str, path: Path, options: ReadOptions, stack: ExitStack) -> Source:
-    import duckdb
-
-    with reading(name, "DuckDB", duckdb.Error):
-        # A view in the file could name a web address, and hsuv makes no network call.
-        closed = {"enable_external_access": False, "autoinstall_known_extensions": False}
-        connection = stack.enter_context(duckdb.connect(str(path), read_only=True, config=dict(closed)))
-        found = connection.sql(
-            "SELECT table_schema, table_name, list(column_name ORDER BY ordinal_position) "
-            "FROM information_schema.columns WHERE table_catalog = current_database() GROUP BY ALL ORDER BY ALL"
-        ).fetchall()
-        tables = {table if schema == "main" else f"{schema}.{table}": (schema, table, c) for schema, table, c in found}
-        likely = [key for key, (_, _, columns) in tables.items() if response_columns(columns) and key[:5] != "hsuv_"]
-        chosen = choose(name, "table", options.table, list(tables), likely)
-        relation = connection.sql("FROM " + ".".join(map(frames.identifier, tables[chosen][:2])))
-        schema = frames.of(relation).scan().collect_schema()
-
-    def batches() -> Iterator[pl.DataFrame]:
-        with reading(name, "DuckDB", duckdb.Error):
-            yield from map(pl.DataFrame, relation.to_arrow_reader(frames.BATCH_ROWS))
-
-    return Source(name, schema, batches, notes={"table": f"Read the table {quoted(chosen)}."})
-
-
-def choose(name: str, noun: str, given: object, names: list[str], likely: list[str]) -> str:
-    """The sheet or table that the user named, the only one, or the only one with responses."""
-    if given is not None:
-        matches = [each for each in names if each == given] or [
-            each for each in names if each.lower() == str(given).lower()
-        ]
-        if not matches:
-            raise refusal(name, f"it has no {noun} {quoted(given)}. Set {option(noun)} to one of {listed(names, 20)}.")
-        return matches[0]
-    if not names:
-        raise refusal(name, f"it holds no {noun} with data. Check the export.")
-    if len(names) > 1 and len(likely) != 1:
-        choices = likely or names
-        raise refusal(
-            name, f"it holds the {noun}s {listed(choices, 20)}. Choose one, as in {option(noun, choices[0])}."
+def _shared_type(dtypes: list[pl.DataType], parts: list[pl.LazyFrame]) -> pl.DataType | None:
+    def holds(wide: pl.DataType) -> bool:
+        cells = pl.col("cells")
+        return all(
+            part.select(cells.cast(wide, strict=False).cast(own, strict=False).eq_missing(cells).all()).collect().item()
+            for part in parts
+            if (own := part.collect_schema()["cells"]) not in (wide, pl.Null)
         )
-    return (likely or names)[0]
+
+    if any(dtype in (pl.String, pl.Categorical, pl.Enum) for dtype in dtypes):
+        has_text = not any(dtype.is_nested() or dtype in (pl.Binary, pl.Duration) for dtype in dtypes)
+        return pl.String() if has_text else None
+    are_numbers = all(dtype.is_numeric() for dtype in dtypes)
+    are_times = all(dtype in (pl.Date, pl.Datetime) for dtype in dtypes)
+    if are_times and len({getattr(dtype, "time_zone", None) is None for dtype in dtypes}) > 1:
+        return None
+    if not (are_numbers or are_times or len({dtype.base_type() for dtype in dtypes}) == 1):
+        return None
+    try:
+        wide = pl.concat([part.clear() for part in parts], how="vertical_relaxed").collect_schema()["cells"]
+    except pl.exceptions.PolarsError:
+        return None
+    if wide.is_nested() or holds(wide):
+        return wide
+    # Whole numbers that are too long for another part's floats keep their digits as text.
+    return pl.String() if are_numbers else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 import re
 import shutil
@@ -13,8 +14,9 @@ from pathlib import Path
 
 import polars as pl
 
+from hsuv import frames
 from hsuv.errors import UsageError, described, option, unused, warn
-from hsuv.files import columnar, delimited, encodings, excel, inference, rds, statistical, writer
+from hsuv.files import arrow, database, delimited, encodings, inference, json_records, parquet, rds, statistical, writer
 from hsuv.files.archives import Stream
 from hsuv.files.source import ReadOptions, Source, refusal
 from hsuv.responses.coding import Coding, normal
@@ -22,20 +24,37 @@ from hsuv.storage import reason
 
 Opener = Callable[[str, Path, ReadOptions, ExitStack], Source]
 
+
+def _open_excel(name: str, path: Path, options: ReadOptions, stack: ExitStack) -> Source:
+    from hsuv.files import excel  # It brings in modules that other jobs should not wait for.
+
+    return excel.open_excel(name, path, options, stack)
+
+
 # Each format's first bytes, its suffixes, its reader and the options that apply to it.
 _FORMATS: tuple[tuple[bytes | None, tuple[str, ...], Opener, tuple[str, ...]], ...] = (
-    (rb"PAR1", (".parquet", ".pq"), columnar.open_parquet, ()),
-    (rb"ARROW1", (".arrow", ".ipc", ".feather"), columnar.open_ipc, ()),
-    (rb"\xff\xff\xff\xff", (".arrows",), columnar.open_ipc_stream, ()),
-    (rb".{8}DUCK[\x00-\xff]{1,2}\x00\x00", (".duckdb", ".ddb"), columnar.open_duckdb, ("table",)),
-    (rb"PK\x03\x04|\xd0\xcf\x11\xe0", (".xlsx", ".xlsm", ".xlsb", ".ods"), excel.open_excel, ("sheet",)),
+    (rb"PAR1", (".parquet", ".pq"), parquet.open_parquet, ()),
+    (rb"ARROW1", (".arrow", ".ipc", ".feather"), arrow.open_ipc, ()),
+    (rb"\xff\xff\xff\xff", (".arrows",), arrow.open_ipc_stream, ()),
+    (rb".{8}DUCK[\x00-\xff]{1,2}\x00\x00", (".duckdb", ".ddb"), database.open_duckdb, ("table",)),
+    (rb"PK\x03\x04|\xd0\xcf\x11\xe0", (".xlsx", ".xlsm", ".xlsb", ".ods"), _open_excel, ("sheet",)),
     (rb"\$FL[23]", (".sav", ".zsav"), statistical.opener("sav"), ("encoding",)),
     (None, (".por",), statistical.opener("por"), ()),
     (rb"<stata_dta>", (".dta",), statistical.opener("dta"), ("encoding",)),
     (rb"\x00{12}\xc2\xea\x81\x60", (".sas7bdat",), statistical.opener("sas7bdat"), ("encoding",)),
-    (rb"HEADER RECORD\*{7}", (".xpt",), statistical.opener("xport"), ("encoding",)),
-    (rb"X\n\x00\x00\x00[\x02\x03]", (".rds",), rds.open_rds, ("encoding",)),
-    (rb'(?:\xef\xbb\xbf)?\s*\{\s*"', (".jsonl", ".ndjson"), columnar.open_json_lines, ("encoding",)),
+    (rb"HEADER RECORD\*{7}", (".xpt",), statistical.opener("xport"), ("encoding", "table")),
+    (
+        rb"X\n\x00\x00\x00[\x02\x03]|RD[ABX][23]\r?\n[ABX]",
+        (".rds", ".rda", ".rdata"),
+        rds.open_r,
+        ("encoding", "table"),
+    ),
+    (
+        rb'(?:\xef\xbb\xbf)?\s*(?:\[\s*)?\{\s*"',
+        (".json", ".jsonl", ".ndjson"),
+        json_records.open_json,
+        ("encoding", "table"),
+    ),
 )
 
 
@@ -65,7 +84,7 @@ def _open(given: str, options: ReadOptions, stack: ExitStack) -> Source:
         )
     elif path.is_dir():
         unused("on a folder of Parquet files", **settings)
-        return columnar.open_parquet_folder(name, path)
+        return parquet.open_folder(name, path, stack)
     elif not path.is_file():  # a pipe
         pipe = stack.enter_context(path.open("rb"))
         path = _spooled(name, iter(lambda: pipe.read(2**20), b""), stack)
@@ -80,11 +99,11 @@ def _open(given: str, options: ReadOptions, stack: ExitStack) -> Source:
     if not matches:
         return delimited.open_delimited(stream, options)
     opener, guesses = matches[0][2], dict[str, str]()
-    if opener is columnar.open_json_lines:
-        encoding = encodings.known(options.encoding) if options.encoding else encodings.marked(stream.start)
-        text = encodings.as_utf8(name, stream.chunks(2**20), encoding, lambda note: guesses.update(encoding=note))
-        path = _spooled(name, columnar.strict_json(text), stack)
+    if opener is json_records.open_json:
+        text = encodings.Text(name, stream.chunks, options.encoding, stream.start)
+        path, guesses = _spooled(name, json_records.strict_json(text.as_utf8(2**20)), stack), text.guesses
     elif stream.compression:
+        options = dataclasses.replace(options, folder=path.parent)
         path = _spooled(name, stream.chunks(2**20), stack, suffix)
         Stream.of(name, path)  # A workbook within the archive is held to the limits too.
     source = opener(name, path, options, stack)
@@ -104,6 +123,7 @@ def collect(source: Source, names: list[str], coding: Coding | None = None, *, t
     """Some columns of a file, in memory, read through its labels and missing values."""
     parts = [source.honoured(batch, names, coding) for batch in source.batches()]
     frame = pl.concat(parts or [source.honoured(source.schema.to_frame(), names, coding)])
+    frame = frames.of_columns(map(frames.without_infinities, frame))
     return inference.typed(frame, source.separator) if source.separator and typed else frame
 
 
@@ -117,21 +137,26 @@ def as_lazy(source: Source, coding: Coding, *, labelled: Sequence[str] = ()) -> 
     """The file as a lazy frame, over a private Parquet copy. The `labelled` columns give their value labels."""
     typer = inference.Typer(source.columns, source.separator) if source.separator else None
     worded = [name for name in labelled if name in source.labels]
+    endless: set[str] = set()
 
     def batches() -> Iterator[pl.DataFrame]:
-        rows = 0
+        count = 0
         for batch in source.batches():
-            rows += len(batch)
+            count += len(batch)
             honoured = source.honoured(batch, source.columns, coding)
             honoured = honoured.with_columns(source.honoured(batch, worded, _every_label(source)).get_columns())
+            endless.update(cells.name for cells in honoured if frames.without_infinities(cells).dtype != cells.dtype)
             yield typer.convert(honoured) if typer else honoured
-        if not rows:
+        if not count:
             raise refusal(source.name, "it has a header and no rows. Check the export.")
 
-    with tempfile.TemporaryDirectory(prefix="hsuv-") as folder:
+    with tempfile.TemporaryDirectory(prefix="hsuv-", ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "rows.parquet"
         inference.retrying(lambda: writer.write_batches(batches(), path), typer, source.batches)
-        yield pl.scan_parquet(path, glob=False)
+        rows = pl.scan_parquet(path, glob=False)
+        yield (
+            rows.with_columns(map(frames.without_infinities, frames.collect(rows, list(endless)))) if endless else rows
+        )
 
 
 def read(

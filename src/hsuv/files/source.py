@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import polars as pl
 
-from hsuv.errors import FileError, quoted
+from hsuv.errors import FileError, HsuvError, listed, option, quoted
 from hsuv.frames import BATCH_ROWS, of_columns, plain
 from hsuv.responses.coding import Coding
 from hsuv.responses.labelled import ColumnLabels
+from hsuv.storage import reason
 
 # Limits, far above any real registry. docs/input.md states them.
 MOST_COLUMNS = 50_000
@@ -19,6 +22,7 @@ MOST_EXPANSION = 200  # times an archive's size, once it expands past...
 FREE_EXPANSION = 2**30
 
 LINE = "\x00line"
+_CELLS_PER_BATCH = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class ReadOptions:
     table: str | None = None
     # Columns that the user named, by which the header can be told from title rows.
     expected: Sequence[str] = ()
+    # Where the user's file is, if the reader is handed a copy.
+    folder: Path | None = None
 
 
 @dataclass
@@ -57,6 +63,10 @@ class Source:
     # What the reader chose or left out, in the order found. A guess is also warned of.
     notes: dict[str, str] = field(default_factory=dict)
     guesses: dict[str, str] = field(default_factory=dict)
+    # For each column that was renamed because its name is repeated, that name.
+    headings: Mapping[str, str] = field(default_factory=dict)
+    # For a format that is long by nature: its `keys`, `item` and `value`.
+    long: tuple[list[str], str, str] | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -82,6 +92,59 @@ def of_frame(name: str, frame: pl.DataFrame, labels: Mapping[str, ColumnLabels] 
 
     source = Source(name, frame.schema, batches, labels=labels or {})
     return source
+
+
+def of_scan(name: str, kind: str, scan: Callable[[], pl.LazyFrame], *, countable: bool = True) -> Source:
+    with reading(name, kind):
+        frame = scan()
+        schema = frame.collect_schema()
+        total = frame.select(pl.len()).collect().item() if countable else 0
+    check_names(name, schema.names())
+    size = max(1000, min(BATCH_ROWS, _CELLS_PER_BATCH // max(len(schema), 1)))
+
+    def batches() -> Iterator[pl.DataFrame]:
+        done = 0
+        with reading(name, kind):
+            for batch in frame.collect_batches(chunk_size=size):
+                done += len(batch)
+                source.progress = done / total if total else 0.0
+                yield batch
+
+    source = Source(name, schema, batches)
+    return source
+
+
+@contextmanager
+def reading(name: str, kind: str, *faults: type[BaseException]) -> Iterator[None]:
+    """Turn a library's failure into ours."""
+    known: tuple[type[BaseException], ...] = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, *faults)
+    try:
+        yield
+    except HsuvError:
+        raise
+    except pl.exceptions.DuplicateError as error:
+        raise refusal(name, f"a column name is repeated ({reason(error)}). Rename one.") from error
+    except known as error:
+        raise refusal(name, f"it is not a whole {kind} file ({reason(error)}). Export or copy it again.") from error
+
+
+def choose(name: str, noun: str, given: object, names: list[str], likely: list[str]) -> str:
+    """The sheet or table that the user named, the only one, or the only one with responses."""
+    if given is not None:
+        matches = [each for each in names if each == given] or [
+            each for each in names if each.lower() == str(given).lower()
+        ]
+        if not matches:
+            raise refusal(name, f"it has no {noun} {quoted(given)}. Set {option(noun)} to one of {listed(names, 20)}.")
+        return matches[0]
+    if not names:
+        raise refusal(name, f"it holds no {noun} with data. Check the export.")
+    if len(names) > 1 and len(likely) != 1:
+        choices = likely or names
+        raise refusal(
+            name, f"it holds the {noun}s {listed(choices, 20)}. Choose one, as in {option(noun, choices[0])}."
+        )
+    return (likely or names)[0]
 
 
 def refusal(name: str, fault: str) -> FileError:

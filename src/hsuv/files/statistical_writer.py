@@ -1,68 +1,27 @@
-"""SPSS, Stata and SAS files, with their labels and missing values."""
+"""Writing SPSS and Stata files, with their labels and missing values."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from hsuv import frames
-from hsuv.errors import FileError, option, optional, quoted, warn
-from hsuv.files import encodings
-from hsuv.files.columnar import reading
-from hsuv.files.numbers import exact_as_doubles, whole_if_whole
-from hsuv.files.source import ReadOptions, Source, of_frame, refusal
+from hsuv.errors import FileError, optional, quoted, warn
+from hsuv.files.numbers import exact_as_doubles
 from hsuv.responses.labelled import ColumnLabels
 from hsuv.responses.names import fold
 from hsuv.storage import reason
 
-_KINDS = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS transport"}
+_KINDS = {"sav": "SPSS", "dta": "Stata"}
 _RESERVED = {
     "sav": "all and by eq ge gt le lt ne not or to with",
     "dta": "byte double float if in int long strl using with",
 }
 _LONGEST = {"sav": (64, 255, 120, 32_767), "dta": (32, 80, 32_000, 2_000_000_000)}  # name, title, label, text
-
-
-def opener(kind: str) -> Callable[[str, Path, ReadOptions, ExitStack], Source]:
-    return lambda name, path, options, _: _open(kind, name, path, options)
-
-
-def _open(kind: str, name: str, path: Path, options: ReadOptions) -> Source:
-    readstat = optional("pyreadstat", "stats")
-    settings: dict[str, Any] = {} if kind in ("xport", "por") else {"user_missing": True}
-    if options.encoding and kind != "por":
-        settings["encoding"] = encodings.known(options.encoding)
-    if kind == "sas7bdat" and (catalog := path.with_suffix(".sas7bcat")).is_file():
-        formats = readstat.read_sas7bcat(str(catalog))[1].value_labels
-    else:
-        formats = {}
-    with reading(name, _KINDS[kind], readstat.ReadstatError, readstat.PyreadstatError):
-        if kind == "xport" and path.stat().st_size % 80:
-            raise OSError("its last record is cut off")
-        try:
-            data, meta = getattr(readstat, f"read_{kind}")(str(path), **settings)
-        except UnicodeDecodeError:
-            raise refusal(
-                name, f"its text is not UTF-8. Name the encoding, as in {option('encoding', 'cp1252')}."
-            ) from None
-        if meta.number_rows is not None and meta.number_rows > len(data):
-            raise OSError(f"it has {len(data):,} of its {meta.number_rows:,} rows")
-    columns, labels = [], {}
-    for column in data.columns:
-        cells, tags = frames.from_pandas(data[column], "cells"), None
-        if letters := meta.missing_user_values.get(column):
-            tags = cells.cast(pl.String).set(~cells.cast(pl.String).is_in(letters).fill_null(False), None)
-            cells = cells.cast(pl.Float64, strict=False)
-        values = meta.variable_value_labels.get(column) or formats.get(meta.variable_to_label.get(column), {})
-        ranges = [(each["lo"], each["hi"]) for each in meta.missing_ranges.get(column, ())]
-        columns.append(whole_if_whole(cells).alias(column))
-        labels[column] = ColumnLabels(meta.column_names_to_labels.get(column), values, ranges, tags)
-    return of_frame(name, pl.DataFrame(columns), labels)
 
 
 def _legal_names(kind: str, names: list[str]) -> dict[str, str]:
@@ -98,6 +57,7 @@ def _cut(text: str, size: int) -> str:
 
 
 def _storable(name: str, column: pl.Series, kind: str) -> pl.Series:
+    column = frames.without_infinities(column)
     dtype = column.dtype
     if (
         dtype.is_float()
@@ -129,10 +89,13 @@ def _write(kind: str, batches: Iterable[pl.DataFrame], path: Path, labels: Mappi
         )
     _, longest_title, longest_label, _ = _LONGEST[kind]
     columns: list[pl.Series] = []
-    settings: dict[str, dict[str, Any]] = {"column_labels": {}, "variable_value_labels": {}}
+    settings: dict[str, dict[str, Any]] = {"column_labels": {}, "variable_value_labels": {}, "variable_format": {}}
     missing = settings.setdefault("missing_ranges" if kind == "sav" else "missing_user_values", {})
     for old, new in names.items():
         known, column = labels.get(old, ColumnLabels()), _storable(old, frames.plain(frame[old]), kind)
+        if known.stored and known.stored.kind == kind:
+            column, settings["variable_format"][new] = known.stored.numbers, known.stored.format
+            known = known.stored.labels
         is_text = column.dtype == pl.String
         values = {code: text for code, text in known.values.items() if isinstance(code, str) == is_text}
         if kind == "dta":  # Stata labels whole numbers only.
@@ -154,7 +117,9 @@ def _write(kind: str, batches: Iterable[pl.DataFrame], path: Path, labels: Mappi
     try:
         getattr(readstat, f"write_{kind}")(pl.DataFrame(columns), str(path), **settings)
         # The library does not notice a full disk, so the file must read back to its last row.
-        last, _ = getattr(readstat, f"read_{kind}")(str(path), row_offset=max(len(frame) - 1, 0))
+        last, _ = getattr(readstat, f"read_{kind}")(
+            str(path), row_offset=max(len(frame) - 1, 0), disable_datetime_conversion=True
+        )
     except (readstat.ReadstatError, readstat.PyreadstatError) as error:
         raise OSError(reason(error)) from error
     if len(last) != min(len(frame), 1):

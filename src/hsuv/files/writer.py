@@ -16,22 +16,24 @@ from typing import IO, Any, Literal
 import polars as pl
 
 from hsuv import frames
-from hsuv.errors import FileError, UsageError, listed, quoted, type_name
-from hsuv.files import excel, statistical
+from hsuv.errors import FileError, UsageError, listed, quoted, type_name, warn
+from hsuv.files import statistical_writer
 from hsuv.files.source import LINE
 from hsuv.responses.labelled import ColumnLabels
 from hsuv.storage import reason, replacing
 
 Batches = Iterable[pl.DataFrame]
 Labels = Mapping[str, ColumnLabels]
+# The name that a column takes in formats where names may repeat, if that is not its own.
+Headings = Mapping[str, str]
 
 _TEXT = {".csv": ",", ".txt": ",", ".tsv": "\t", ".tab": "\t", ".csv.gz": ",", ".tsv.gz": "\t"}
 _COLUMNAR = {".parquet": "parquet", ".pq": "parquet", ".arrow": "ipc", ".ipc": "ipc", ".feather": "ipc"}
-_LABELLED = {".xlsx": excel.write_excel, ".sav": statistical.writer("sav"), ".dta": statistical.writer("dta")}
+_LABELLED = {".sav": statistical_writer.writer("sav"), ".dta": statistical_writer.writer("dta")}
 
 
 def suffix_of(path: str | os.PathLike[str]) -> str:
-    known = [*_TEXT, *_COLUMNAR, *_LABELLED]
+    known = [*_TEXT, *_COLUMNAR, ".xlsx", *_LABELLED]
     for suffix in known:
         if os.fspath(path).lower().endswith(suffix):
             return suffix
@@ -83,6 +85,10 @@ def _in_background(consume: Callable[[Iterator[pl.DataFrame]], None], batches: B
 
 def _flat(batches: Batches) -> Iterator[pl.DataFrame]:
     for batch in batches:
+        if any(isinstance(dtype, pl.BaseExtension) for dtype in batch.dtypes):
+            batch = frames.of_columns(
+                cells.ext.storage() if isinstance(cells.dtype, pl.BaseExtension) else cells for cells in batch
+            )
         for name, dtype in batch.schema.items():
             if dtype.is_nested() or dtype in (pl.Binary, pl.Object):
                 raise FileError(
@@ -91,16 +97,24 @@ def _flat(batches: Batches) -> Iterator[pl.DataFrame]:
         yield batch.with_columns(pl.selectors.duration().dt.to_string()) if pl.Duration in batch.dtypes else batch
 
 
-def _write_rows(batch: pl.DataFrame, file: IO[bytes], separator: str, *, header: bool) -> None:
-    """A batch that starts with the column LINE holds its rows' own text, which is written as it stands."""
+def _write_rows(batch: pl.DataFrame, file: IO[bytes], separator: str, headings: Headings | None) -> None:
+    """A batch that starts with the column LINE holds its rows' own text, which is written as it stands.
+
+    The header comes first, if there are `headings`.
+    """
+    if headings is not None:
+        names = pl.DataFrame([[headings.get(name, name) for name in batch.columns]], orient="row")
+        names.write_csv(file, separator=separator, include_header=False)
+    if any(dtype.is_temporal() for dtype in batch.dtypes):
+        batch = frames.of_columns(map(frames.without_infinities, batch))
     quoting: Literal["never", "necessary"] = "never" if batch.columns[0] == LINE else "necessary"
-    batch.write_csv(file, separator=separator, include_header=header, quote_style=quoting, batch_size=16_384)
+    batch.write_csv(file, separator=separator, include_header=False, quote_style=quoting, batch_size=16_384)
 
 
-def write_text(batches: Batches, file: IO[bytes], separator: str = ",") -> None:
+def write_text(batches: Batches, file: IO[bytes], separator: str, headings: Headings) -> None:
     def consume(waiting: Iterator[pl.DataFrame]) -> None:
         for number, batch in enumerate(waiting):
-            _write_rows(batch, file, separator, header=number == 0)
+            _write_rows(batch, file, separator, None if number else headings)
 
     _in_background(consume, _flat(batches))
 
@@ -134,13 +148,21 @@ def _write_columnar(kind: str, batches: Batches, path: Path, about: Mapping[str,
 
 
 def write_batches(
-    batches: Batches, path: str | os.PathLike[str], labels: Labels | None = None, about: Mapping[str, Any] | None = None
+    batches: Batches,
+    path: str | os.PathLike[str],
+    labels: Labels | None = None,
+    about: Mapping[str, Any] | None = None,
+    headings: Headings | None = None,
 ) -> None:
     """Write at least one batch. If producing a batch raises, the file is left as it was."""
     suffix = suffix_of(path)
     with replacing(path) as temporary:
         if suffix in _COLUMNAR:
             _write_columnar(_COLUMNAR[suffix], batches, temporary, about)
+        elif suffix == ".xlsx":
+            from hsuv.files import excel
+
+            excel.write_excel(_flat(batches), temporary, headings or {})
         elif suffix in _LABELLED:
             _LABELLED[suffix](_flat(batches), temporary, labels or {})
         elif suffix.endswith(".gz"):
@@ -149,18 +171,22 @@ def write_batches(
             with temporary.open("wb") as raw, gzip.GzipFile("", "wb", 3, raw, mtime=0) as packed:
                 for number, batch in enumerate(_flat(batches)):
                     text = io.BytesIO()
-                    _write_rows(batch, text, _TEXT[suffix], header=number == 0)
+                    _write_rows(batch, text, _TEXT[suffix], None if number else headings or {})
                     packed.write(text.getbuffer())
         else:
             with temporary.open("wb") as file:
-                write_text(_flushing(batches, file), file, _TEXT[suffix])
+                write_text(_flushing(batches, file), file, _TEXT[suffix], headings or {})
 
 
 def write(data: Any, path: str | os.PathLike[str]) -> None:
     """Write a frame as CSV, TSV, Parquet, Arrow IPC, Excel, SPSS or Stata, by the path's ending.
 
     The file appears whole or not at all. Text stays text in Excel, and long ids keep every digit.
+    A pandas index is written if it has a name.
     """
-    rows = frames.of(data).scan()
+    rows, names = frames.of(data).whole()
     empty = rows.collect_schema().to_frame()
-    write_batches(itertools.chain([empty], rows.collect_batches(chunk_size=frames.BATCH_ROWS)), path)
+    headings = {new: name for new, name in zip(empty.columns, names, strict=True) if new != name}
+    if headings and suffix_of(path) not in (*_TEXT, ".xlsx"):
+        warn(f"Names must differ here, so the repeats of {listed(headings.values())} are {listed(headings)}.")
+    write_batches(itertools.chain([empty], rows.collect_batches(chunk_size=frames.BATCH_ROWS)), path, headings=headings)

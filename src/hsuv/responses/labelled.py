@@ -16,6 +16,16 @@ _NO_PROBLEM = re.compile(r"\bno (?:problem|pain|difficult)|\bnot anxious|^none$"
 
 
 @dataclass(frozen=True, eq=False)
+class Stored:
+    """The numbers behind a column of dates or padded ids, which go unchanged into a file of the same kind."""
+
+    kind: str
+    format: str
+    numbers: pl.Series
+    labels: ColumnLabels
+
+
+@dataclass(frozen=True, eq=False)
 class ColumnLabels:
     """What a file says of one column, beside its cells."""
 
@@ -23,6 +33,7 @@ class ColumnLabels:
     values: Mapping[Any, str] = field(default_factory=dict)
     missing: Sequence[tuple[Any, Any]] = ()  # ranges, closed at both ends
     tags: pl.Series | None = None  # the letters of Stata's .a to .z, whose cells are null
+    stored: Stored | None = None
 
     def _is_missing(self, code: Any) -> bool:
         return any(isinstance(low, str) == isinstance(code, str) and low <= code <= high for low, high in self.missing)

@@ -13,11 +13,11 @@ from hsuv.instruments import Instrument
 
 PROFILE = "profile"
 _PROFILE_NAMES = "profile profil perfil profilo profiel healthprofile state healthstate gesundheitszustand"
-_CONJUNCTIONS = frozenset(
-    ["or", "and", "und", "oder", "et", "ou", "y", "o", "e", "en", "of", "og", "och", "eller", "ja", "i", "lub"]
-)
+_CONJUNCTIONS = "or and und oder et ou y o e en of og och eller ja i lub и или 或 和 与 與 や 및 또 는"
 _LETTERS = str.maketrans({"æ": "ae", "ø": "o", "ł": "l"})
-_LONGEST_NAME = 6  # in words
+_LONGEST_NAME = 8  # in words
+# Scripts that put no space between words. Each of their characters counts as one.
+_UNSPACED = re.compile("[\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]")
 # Examples that a questionnaire prints after a heading, and that label exports keep.
 _EXAMPLES = re.compile(r"\s*\((?:e\.? ?g\b|z\.? ?b\b|ex\b|exemples?\b|p\.? ?ej\b|bijv\b|ad es\b).*?\)", re.I)
 _GLUED_PREFIX = re.compile(r"eq|hui|icecap|mhqol|aqol|pre|post", re.I)
@@ -41,6 +41,11 @@ def fold(text: str) -> str:
 
 
 @cache
+def _conjunctions() -> frozenset[str]:
+    return frozenset(map(fold, _CONJUNCTIONS.split()))
+
+
+@cache
 def _dimensions_by_name(instrument: Instrument | None) -> dict[str, str]:
     """Two names of one dimension may stand side by side, as in "pain/discomfort"."""
     if instrument is None:
@@ -57,6 +62,7 @@ def _words(name: str) -> Iterator[tuple[int, int]]:
         for index in range(1, len(text)):
             if text[index].isupper() and (text[index - 1].islower() or text[index + 1 : index + 2].islower()):
                 cuts.add(index)
+        cuts.update(end for each in _UNSPACED.finditer(text) for end in each.span())
         if name[start - 1 : start] in ("3", "5") and text[0] in "dDlL":  # eq5dmo, eq5d5lmo
             cuts.add(1)
         if glued := _GLUED_PREFIX.match(text):
@@ -94,7 +100,7 @@ def mentions(column: str, instrument: Instrument | None) -> tuple[Mention, ...]:
             if named is None or (last - first > 1 and (words[last - 2] + words[last - 1]).isdigit()):
                 continue
             previous, start, end = found[-1] if found else (None, 0, 0)
-            if previous == named and _CONJUNCTIONS.issuperset(words[end:first]):
+            if previous == named and _conjunctions().issuperset(words[end:first]):
                 found[-1] = (named, start, max(last, end))
             elif last > end:
                 found.append((named, first, last))

@@ -178,7 +178,10 @@ def _of_numbers(name: str, values: pl.Series, date_format: str | None, coding: C
     if not values.count():
         return Column(name, "empty", values)
     if values.is_infinite().any():
-        raise DataError(f"Column {quoted(name)} holds an infinite time. Correct it, or leave it blank.")
+        raise DataError(
+            f"Column {quoted(name)} holds an infinite time. Correct it; or if it stands for none, pass "
+            f"{coding.declaring(['infinity' if values.max() == float('inf') else '-infinity'], name)}."
+        )
     if date_format == dates.EXCEL:
         return _of_excel(Column(name, "numbers", values))
     may_be_dates = values.ge(_YYYYMM[0]).any() and (values.is_between(*_YYYYMM) | values.is_between(*_YYYYMMDD)).any()

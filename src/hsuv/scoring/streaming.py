@@ -118,19 +118,19 @@ def score_file(
         outcome.append((scorer.findings, scorer.findings.judge(strict=strict)))
 
     if not isinstance(output, str):
-        _to_stream(scored(), output)
+        _to_stream(scored(), output, source.headings)
         return outcome[-1]
     about = _about(plan)
     labels = {**source.labels, **{name: ColumnLabels(f"Utility: {', '.join(ids)}") for name, ids in about.items()}}
     stamp = {"format_version": 1, "columns": about}
-    retrying(lambda: writer.write_batches(scored(), output, labels, stamp), typer, source.batches)
+    retrying(lambda: writer.write_batches(scored(), output, labels, stamp, source.headings), typer, source.batches)
     return outcome[-1]
 
 
-def _to_stream(batches: Iterator[pl.DataFrame], output: IO[bytes]) -> None:
+def _to_stream(batches: Iterator[pl.DataFrame], output: IO[bytes], headings: writer.Headings) -> None:
     with tempfile.TemporaryFile() as spool:
         try:
-            writer.write_text(batches, spool)
+            writer.write_text(batches, spool, ",", headings)
         except OSError as error:
             raise FileError(
                 f"Cannot hold the output in a temporary file: {reason(error)}. Set TMPDIR, or use -o."
