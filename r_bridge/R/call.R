@@ -67,6 +67,9 @@ supply <- function(needs, sent) {
   frame <- sent$frames[[needs$frame]]
   if (!is.null(needs[["distinct"]])) {
     sent$remote[[needs$frame]]$distinct[[needs$distinct]] <- I(distinct_in_database(frame, needs$distinct, needs$limit))
+  } else if (!is.null(needs[["titles"]])) {
+    titles <- lapply(unclass(frame), attr, "label", exact = TRUE)
+    sent$remote[[needs$frame]]$titles <- I(utf8(vapply(titles, function(x) if (is.character(x) && length(x) == 1) x else "", "")))
   } else if (inherits(frame, "tbl_lazy")) {
     # Two queries need not give their rows in one order, so all the columns come again.
     wanted <- union(as.integer(names(sent$columns[[needs$frame]])), unlist(needs$columns))

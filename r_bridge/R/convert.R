@@ -51,7 +51,7 @@ encode_frame <- function(x, sent) {
     sent$remote[[number]] <- if (is_lazy && sent$in_database) describe_remote(x) else list()
   }
   names <- I(utf8(if (is_lazy) colnames(x) else names(x)))
-  list(type = "frame", frame = number, names = names, columns = sent$columns[[number]], remote = sent$remote[[number]])
+  list(type = "frame", frame = number, names = names, lazy = is_lazy, columns = sent$columns[[number]], remote = sent$remote[[number]])
 }
 
 # Every vector crosses as integers or doubles. A factor is read by its labels, never by its codes.

@@ -1,13 +1,13 @@
 #' Read and write data files
 #'
-#' `hsuv_read()` reads CSV in any dialect, Excel, SPSS, Stata, SAS, RDS, Parquet, Arrow, JSON Lines and
-#' DuckDB files, and keeps ids such as `007` as text. `hsuv_write()` writes the format that the path's
+#' `hsuv_read()` reads CSV in any dialect, Excel, SPSS, Stata, SAS, R, Parquet, Delta Lake, Arrow, JSON, FHIR
+#' and DuckDB files, and keeps ids such as `007` as text. `hsuv_write()` writes the format that the path's
 #' ending names; the file appears whole or not at all.
 #'
 #' @param path A file's path.
 #' @param encoding,separator Override what is detected in a text file.
 #' @param sheet An Excel sheet's name or number.
-#' @param table A table in a DuckDB file.
+#' @param table A table in a DuckDB file, an R workspace, a SAS transport file or JSON.
 #' @param value_labels Whether labelled columns give their labels in place of their codes.
 #' @param data A data frame.
 #' @return `hsuv_read()` gives a data frame.

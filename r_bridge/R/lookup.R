@@ -4,12 +4,18 @@
 
 lookups <- new.env(parent = emptyenv())
 most_rows <- 1e5
+least_judged <- 1e3
 most_tables <- 32
 most_readers <- 16 # for each column of a table
 most_values <- 2e4 # for each reader
 
 # The utilities, or NULL if Python must be asked.
 looked_up <- function(value_set, vectors, options) {
+  # A labels file may change between calls, and what 0 means is judged from the whole of the vectors.
+  is_file <- is.data.frame(options$labels) || (is.character(options$labels) && is.null(names(options$labels)))
+  if (is_file || (length(vectors[[1]]) >= least_judged && (0 %in% options$first_level || 0 %in% unlist(options$missing)))) {
+    return(NULL)
+  }
   table <- lookup_table(value_set, names(vectors))
   if (is.null(table)) {
     return(NULL)
@@ -84,6 +90,7 @@ learn <- function(values, reader, kind, table, place) {
   cells <- values
   attributes(cells) <- form
   asked <- list(cells = as_column(cells, table$columns[place]), place = place, value_set = table$value_set, columns = table$columns)
+  if (!is.null(form$labels)) asked$form <- structure(list(cells = cells), class = c("hsuv_all_needed", "data.frame"))
   offsets <- quietly("offsets", c(asked, kind[[3]]))
   if (is.null(offsets)) {
     return(NULL)

@@ -18,7 +18,8 @@
 #' @param by A column of value set ids, for a set per row. A named `value_set` translates its values.
 #' @param missing The codes that mean no answer. A column can have its own, as in `list(9, vas = 999)`.
 #' @param first_level The code of the lowest level, 0 or 1, if it is not the instrument's own.
-#' @param labels The level of each word or code, as in `c(none = 1, slight = 2)`.
+#' @param labels The level of each word or code, as in `c(none = 1, slight = 2)`; a list of those by
+#'   dimension; or the table of [hsuv_answer_labels()] filled in, as a data frame or a file.
 #' @param name The name of the new column.
 #' @param strict Whether any invalid cell is an error.
 #' @return `hsuv_score()` gives `data` with more columns. `hsuv_check()` gives a frame of `column`,
@@ -39,6 +40,22 @@ hsuv_check <- function(data, value_set = NULL, columns = NULL, by = NULL, missin
                        labels = NULL) {
   forward("check")
 }
+
+#' List the distinct answers, to give each its level
+#'
+#' For answers that are words or sentences. Fill in `level` with a number or `"missing"`, and pass the
+#' table, or a file of it, as `labels`.
+#'
+#' @inheritParams hsuv_score
+#' @param value_set A value set, or an instrument such as `"eq5d-5l"`.
+#' @return A data frame of `dimension`, `answer`, `level`, `count` and `format_version`.
+#' @examplesIf hsuv_is_ready()
+#' words <- data.frame(mo = c("fine", "poor"), sc = "fine", ua = "fine", pd = "fine", ad = "fine")
+#' labels <- hsuv_answer_labels(words, "eq5d-3l")
+#' labels$level <- ifelse(labels$answer == "fine", 1, 2)
+#' hsuv_score(words, "eq5d-3l-uk-1997", labels = labels)
+#' @export
+hsuv_answer_labels <- function(data, value_set, columns = NULL, missing = NULL) forward("answer_labels")
 
 #' Score vectors
 #'

@@ -23,7 +23,7 @@ hsuv_write(data, path)
 
 \item{sheet}{An Excel sheet's name or number.}
 
-\item{table}{A table in a DuckDB file.}
+\item{table}{A table in a DuckDB file, an R workspace, a SAS transport file or JSON.}
 
 \item{value_labels}{Whether labelled columns give their labels in place of their codes.}
 
@@ -33,8 +33,8 @@ hsuv_write(data, path)
 \code{hsuv_read()} gives a data frame.
 }
 \description{
-\code{hsuv_read()} reads CSV in any dialect, Excel, SPSS, Stata, SAS, RDS, Parquet, Arrow, JSON Lines and
-DuckDB files, and keeps ids such as \code{007} as text. \code{hsuv_write()} writes the format that the path's
+\code{hsuv_read()} reads CSV in any dialect, Excel, SPSS, Stata, SAS, R, Parquet, Delta Lake, Arrow, JSON, FHIR
+and DuckDB files, and keeps ids such as \code{007} as text. \code{hsuv_write()} writes the format that the path's
 ending names; the file appears whole or not at all.
 }
 \examples{

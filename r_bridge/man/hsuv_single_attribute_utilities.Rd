@@ -27,7 +27,8 @@ default they are found by name, and each set of them is used.}
 
 \item{first_level}{The code of the lowest level, 0 or 1, if it is not the instrument's own.}
 
-\item{labels}{The level of each word or code, as in \code{c(none = 1, slight = 2)}.}
+\item{labels}{The level of each word or code, as in \code{c(none = 1, slight = 2)}; a list of those by
+dimension; or the table of \code{\link[=hsuv_answer_labels]{hsuv_answer_labels()}} filled in, as a data frame or a file.}
 
 \item{strict}{Whether any invalid cell is an error.}
 }

@@ -1,7 +1,12 @@
 -- From a cell of any type to a whole number, or NULL. Nothing is rounded: 2.5 is no level.
 -- typeof() is settled when a query is planned, so a column pays for its own branch only.
 
-CREATE OR REPLACE MACRO hsuv_trim(cell) AS trim(cell::VARCHAR, ' ' || chr(9) || chr(13) || chr(10) || chr(160));
+-- Without spaces at the ends, and with ordinary digits for full-width ones.
+CREATE OR REPLACE MACRO hsuv_trim(cell) AS trim(
+    CASE WHEN strlen(cell::VARCHAR) = length(cell::VARCHAR) THEN cell::VARCHAR
+    ELSE translate(cell::VARCHAR, {{ wide | quoted }}, {{ narrow | quoted }}) END,
+    ' ' || chr(9) || chr(13) || chr(10) || chr(160)
+);
 
 CREATE OR REPLACE MACRO hsuv_whole(cell, otherwise) AS CASE
     WHEN typeof(cell) IN ('TINYINT', 'SMALLINT', 'INTEGER', 'BIGINT', 'HUGEINT',

@@ -1,7 +1,11 @@
 -- From a cell of any type to a whole number, or NULL. Nothing is rounded: 2.5 is no level.
 
+-- Without spaces at the ends, and with ordinary digits for full-width ones.
 CREATE OR REPLACE FUNCTION hsuv_trim(cell text) RETURNS text IMMUTABLE PARALLEL SAFE
-RETURN btrim(cell, ' ' || chr(9) || chr(13) || chr(10) || chr(160));
+RETURN btrim(
+    CASE WHEN octet_length(cell) = length(cell) THEN cell ELSE translate(cell, {{ wide | quoted }}, {{ narrow | quoted }}) END,
+    ' ' || chr(9) || chr(13) || chr(10) || chr(160)
+);
 
 CREATE OR REPLACE FUNCTION hsuv_code(cell smallint) RETURNS integer IMMUTABLE PARALLEL SAFE RETURN cell;
 

@@ -57,6 +57,7 @@ from .mapping.transfer import Transfer as Transfer
 from .mapping.transfer import us_to_uk as us_to_uk
 from .reporting.page import report as report
 from .responses.findings import ResponseError as ResponseError
+from .scoring.answers import answer_labels as answer_labels
 from .scoring.attributes import single_attribute_utilities as single_attribute_utilities
 from .scoring.long import from_long as from_long
 from .scoring.verbs import check as check

@@ -245,7 +245,7 @@ def test_bad_cells_are_reported_once(engine):
             r'"sc" holds 0 in 1 row. If levels run 0-4, pass first_level=0; .* missing=\[0\]',
         ),
         ({"profile": ["11111", "01111"]}, UK_3L, "holds 0 in 1 row. If levels run 0-2"),
-        (states(11111, 11114), UK_3L, r'"ad" holds level 4 or 5 .*\+crosswalk.*missing=\[4, 5\]'),
+        (states(11111, 11114), UK_3L, r'"ad" holds level 4 or 5 .*\+crosswalk.*missing=\[4\]'),
         ({"profile": [11111, 51111]}, UK_3L, "level 4 or 5"),
         (states(99999), ENGLAND, "No row can be scored"),
         (states(11111) | {"mo": [None]}, ENGLAND, "Every row has a missing response"),
@@ -357,3 +357,28 @@ def test_a_large_relation_keeps_its_order():
 def test_wrong_arguments(options, error, message):
     with pytest.raises(error, match=message):
         hsuv.score(**{"data": pl.DataFrame(states(11111)), "value_set": ENGLAND} | options)
+
+
+def test_full_width_digits(engine):
+    levels = {
+        "mo": ["２", "１０"],
+        "sc": ["３．０", "1"],
+        "ua": ["\u3000２", "1"],
+        "pd": ["４：重", "1"],
+        "ad": ["５", "1"],
+    }
+    assert engine.utilities(levels, ENGLAND) == [0.247, None]
+    assert engine.utilities({"profile": ["２３２４５", "２－３－２－４－５"]}, ENGLAND) == [0.247, 0.247]
+
+
+@pytest.mark.engines(WITH_OPTIONS)
+def test_labels_by_dimension(engine):
+    data = {
+        "mo": ["some", "none", "much"],
+        "sc": ["some", "none", "none"],
+        "ua": [7, 1, 1],
+        "pd": [4, 1, 1],
+        "ad": [5, 1, 1],
+    }
+    labels = {"none": 1, "Mobility": {"some": 2}, "sc": {"some": 3, "much": 4}, "ua": {7: 2, 1: 1}}
+    assert engine.utilities(data, ENGLAND, labels=labels) == [0.247, 1, None]

@@ -2,7 +2,7 @@ import pytest
 
 import hsuv
 from hsuv.instruments import instrument
-from hsuv.responses.columns import find
+from hsuv.responses.search import find
 
 from support.data import EQ5D, HUI3
 

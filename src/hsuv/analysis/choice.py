@@ -16,7 +16,7 @@ from hsuv.catalogue import resolve
 from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import UsageError, listed, once_each, option, spelled, unused
-from hsuv.responses import columns as response_columns
+from hsuv.responses import search
 
 _SHOWN = ("n", "estimate", "lower", "upper", "left_out", "left_out_why")
 _UTILITY = "hsuv utility"
@@ -42,7 +42,7 @@ def _of_pairs(
 
 
 def _mean_qalys(study: Study, chosen: ValueSet, area: dict[str, Any], level: float) -> pl.DataFrame:
-    responses = response_columns.find(study.names, chosen.instrument, study.columns)[0]
+    responses = search.find(study.names, chosen.instrument, study.columns)[0]
     study.require_trust([responses])
     time = str(study.time)
     own = [area[name] for name in ("death", "start") if isinstance(area.get(name), str)]
@@ -68,7 +68,7 @@ def _measures(
     elif study.time is not None:
         is_paired = area is None
     else:
-        is_paired = len(response_columns.find(study.names, chosen.instrument, study.columns)) > 1
+        is_paired = len(search.find(study.names, chosen.instrument, study.columns)) > 1
     if is_paired:
         yield from _of_pairs(study, chosen, options, years, level)
     else:

@@ -25,7 +25,7 @@ from hsuv.catalogue import resolve
 from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.errors import DataError, UsageError, option, spelled, unused
 from hsuv.instruments import Instrument
-from hsuv.responses import columns as response_columns
+from hsuv.responses import search
 from hsuv.responses.coding import Coding, Missing
 
 # From the counts by state to a result and the names of its columns.
@@ -36,7 +36,7 @@ _TOTALS = pl.col("n", "w").sum()
 def by_state(data: Any, instrument: Instrument, options: Mapping[str, Any], summary: Summary) -> pl.DataFrame:
     """Count the complete responses by state, and summarise them. The table has `position`, `state` and the levels."""
     study = Study.of(data, options, Reading)
-    found = response_columns.find(study.names, instrument, study.columns)
+    found = search.find(study.names, instrument, study.columns)
     results, doubtful, usable = [], [], False
     for responses in found:
         rows = study.scan(responses.columns)

@@ -15,8 +15,7 @@ from hsuv.catalogue import resolve
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import ColumnError, DataError, UsageError, counted, option, quoted, require_columns, unused
 from hsuv.instruments import Instrument
-from hsuv.responses import columns as response_columns
-from hsuv.responses import decode, times
+from hsuv.responses import decode, search, times
 from hsuv.responses.columns import Responses
 
 Schema = Mapping[str, pl.DataType]
@@ -147,7 +146,7 @@ def _paired(
 def of_states(study: Study, instrument: Instrument, extras: Extras = NO_EXTRAS) -> Pairs:
     if study.time is None:
         found = two_visits.of_columns(study, instrument)
-    elif len(found := response_columns.find(study.names, instrument, study.columns)) > 1:
+    elif len(found := search.find(study.names, instrument, study.columns)) > 1:
         raise ColumnError(
             f"Long data hold one set of responses, and these have {len(found)}. Name it with {option('columns')}."
         )

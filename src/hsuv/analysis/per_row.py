@@ -11,7 +11,7 @@ from hsuv.analysis import change, describe, pairs, two_visits
 from hsuv.analysis.rows import Study, instrument_of, located
 from hsuv.errors import ColumnError
 from hsuv.instruments import Instrument, OfLevels
-from hsuv.responses import columns as response_columns
+from hsuv.responses import search
 from hsuv.responses.coding import Labels, Missing
 from hsuv.responses.columns import Columns, Responses
 from hsuv.scoring.plan import require_new
@@ -29,7 +29,7 @@ def _with_columns(
 
 
 def _of_levels(study: Study, system: Instrument, name: str, score: OfLevels) -> Any:
-    found = response_columns.find(study.names, system, study.columns)
+    found = search.find(study.names, system, study.columns)
     names = [name if len(found) == 1 else each.label(name) for each in found]
     return _with_columns(
         study, found, lambda places: {n: system.at(at, score) for n, at in zip(names, places, strict=True)}
@@ -98,7 +98,7 @@ def pareto_class(
     """
     system = instrument_of(instrument)
     study = Study(data, before=before, after=after, missing=missing, first_level=first_level, labels=labels)
-    if before is None and after is None and len(response_columns.find(study.names, system)) < 2:
+    if before is None and after is None and len(search.find(study.names, system)) < 2:
         raise ColumnError("This needs wide data, with both visits' responses in each row. Reshape long data first.")
     found = two_visits.of_columns(study, system)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any, TypedDict
 
 import polars as pl
@@ -27,9 +28,10 @@ from hsuv.errors import (
     unused,
     warn,
 )
+from hsuv.files import labels as label_files
 from hsuv.frames import decimal_numbers
 from hsuv.instruments import Instrument, find_instrument
-from hsuv.responses import codes, decode
+from hsuv.responses import codes, decode, evidence
 from hsuv.responses.coding import Coding, Labels, Missing
 from hsuv.responses.columns import Columns, Responses
 
@@ -90,7 +92,7 @@ class Study:
             if not isinstance(given, str | None):
                 raise UsageError(f"{option(name)} takes the name of a column, not {described(given)}.")
         self.data = frames.of(self.data)
-        self.names = self.data.names
+        self.names = evidence.of(self.data, self.coding)
         require_columns([*self.shared, *self.ids], self.names)
         self.coding.require_columns(self.names)
 
@@ -110,9 +112,9 @@ class Study:
     def shared(self) -> list[str]:
         return [*self.grouping, *([self.weights] if self.weights else [])]
 
-    @property
+    @cached_property
     def coding(self) -> Coding:
-        return Coding.of(self.missing, self.first_level, self.labels)
+        return label_files.coding(self.missing, self.first_level, self.labels)
 
     def default(self, name: str, default: str) -> str:
         return default_column(name, default, self.names)
@@ -137,7 +139,7 @@ class Study:
         given = {
             "columns": self.columns is not None,
             "first_level": self.first_level not in (None, 1),
-            "labels": bool(self.labels),
+            "labels": self.labels is not None and self.coding != Coding.of(self.missing, self.first_level),
         }
         unused("without a value set, since utilities are read and no responses", **given)
 

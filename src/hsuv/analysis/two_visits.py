@@ -12,7 +12,7 @@ from hsuv.analysis.rows import Study
 from hsuv.errors import ColumnError, DataError, UsageError, listed, option, phrase, quoted, unused, warn
 from hsuv.instruments import Instrument
 from hsuv.responses import columns as response_columns
-from hsuv.responses import decode, times
+from hsuv.responses import decode, search, times
 from hsuv.responses.columns import Responses
 from hsuv.responses.names import fold
 from hsuv.responses.visits import Order, order_of
@@ -55,7 +55,7 @@ def of_columns(study: Study, instrument: Instrument) -> list[Responses]:
     given = [study.before, study.after]
     found: dict[str, Responses] = {}
     if any(each is None or (isinstance(each, str) and each not in study.names) for each in given):
-        found = {each.visit: each for each in response_columns.find(study.names, instrument)}
+        found = {each.visit: each for each in search.find(study.names, instrument)}
     if given == [None, None] and (names := _taken(order_of(list(found)))):
         return [found[name] for name in names]
     if None in given:

@@ -46,6 +46,7 @@ def add(command: flags.Command) -> None:
             "--columns", action="append", metavar="DEFAULT=OWN", help="your names for the columns, such as value=tto"
         )
         parser.add_argument("--seed", type=int)
+        flags.add_file(parser)
         if gives_a_set:
             parser.add_argument("--id", help="of the value set (default: the output's name)")
             parser.add_argument(
@@ -124,7 +125,8 @@ def add(command: flags.Command) -> None:
 
 
 def _tables(given: dict[str, Any], columns: dict[str, str] | None) -> list[Any]:
-    tables = [hsuv.read(given[name]) for name in ("ctto", "dce", "responses") if given.get(name)]
+    reading: dict[str, Any] = {name: given.get(name) for name in ("encoding", "separator", "sheet", "table")}
+    tables = [hsuv.read(given[name], **reading) for name in ("ctto", "dce", "responses") if given.get(name)]
     if rules := flags.split(given.get("exclude")):
         choices = tables[1] if len(tables) > 1 and "belgium" in rules else None
         kept = hsuv.valuation.exclude(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import hsuv
 from hsuv.cli import options as flags
 from hsuv.cli.display import say, table
-from hsuv.errors import DataError, UsageError, require_columns, unused
+from hsuv.errors import DataError, UsageError, default_column, require_columns, unused
 
 if TYPE_CHECKING:
     from hsuv.mapping.transfer import Equation
@@ -79,10 +79,11 @@ def map_mean(options: Namespace) -> int:
 
 
 def _equation(options: Namespace) -> Equation:
-    from hsuv.files.reader import collect
+    from hsuv import frames
+    from hsuv.files import labels
+    from hsuv.files.reader import as_evidence, collect
     from hsuv.mapping import populations
     from hsuv.mapping import transfer as lines
-    from hsuv.responses.coding import Coding
 
     if options.published:
         other_sets = options.source not in (None, lines.US) or options.target not in (None, lines.UK)
@@ -94,11 +95,11 @@ def _equation(options: Namespace) -> Equation:
     if not options.population:
         return populations.line(options.source, options.target)
     with flags.opened(options.population, options) as source:
-        population = collect(source, source.columns, Coding.of(**flags.coding(options)), typed=False)
+        population = collect(source, source.columns, labels.coding(**flags.coding(options)), typed=False)
     return populations.line(
         options.source,
         options.target,
-        population,
+        frames.with_labels(population, as_evidence(source)),
         columns=flags.columns(options.columns, population.columns),
         weights=options.weights,
         **flags.coding(options),
@@ -140,12 +141,13 @@ def transfer(options: Namespace) -> None:
                 source.columns,
                 typed=options.output not in (None, "-") and not writer.separator_of(options.output),
             )
-    se_column = None if se is not None else options.se or ("se" if "se" in studies.columns else None)
-    require_columns(filter(None, (options.mean, se_column)), studies.columns)
+    means, usual = default_column(options.mean, "mean", studies.columns), default_column("se", "se", studies.columns)
+    se_column = None if se is not None else options.se or (usual if usual in studies.columns else None)
+    require_columns(filter(None, (means, se_column)), studies.columns)
     if isinstance(equation, lines.Line):
-        result = lines.results(equation, studies[options.mean], studies[se_column] if se_column else se)
+        result = lines.results(equation, studies[means], studies[se_column] if se_column else se)
     else:
-        result = equation.apply(as_numbers(studies[options.mean], "mean"))
+        result = equation.apply(as_numbers(studies[means], "mean"))
     if not result["utility"].count():
         raise DataError(f"No mean lies on the scale of {equation.source}, so nothing was transferred.")
     result = result.drop("mean").with_columns(method=pl.lit(equation.method), scale=pl.lit(equation.scale))

@@ -51,7 +51,7 @@ def add_file(parser: ArgumentParser) -> None:
     group.add_argument("--encoding", help="such as utf-8, utf-16 or cp1250")
     group.add_argument("--separator", help="a character, or the word tab")
     group.add_argument("--sheet", help="an Excel sheet's name, or its number from 1")
-    group.add_argument("--table", help="a table in a DuckDB file")
+    group.add_argument("--table", help="in a file of several: DuckDB, an R workspace, SAS transport or JSON")
 
 
 def add_missing(parser: Any) -> None:
@@ -70,7 +70,12 @@ def add_coding(parser: ArgumentParser) -> None:
     group.add_argument(
         "--first-level", type=int, choices=(0, 1), help="the code of the lowest level, if not the instrument's own"
     )
-    group.add_argument("--labels", action="append", metavar="TEXT=LEVEL", help="such as none=1,slight=2")
+    group.add_argument(
+        "--labels",
+        action="append",
+        metavar="TEXT=LEVEL|FILE",
+        help="such as none=1,slight=2; or a file from hsuv labels",
+    )
 
 
 def add_output(parser: ArgumentParser, help: str) -> None:
@@ -99,11 +104,19 @@ def missing(values: Iterable[str] | None) -> list[str] | dict[str, list[str]]:
     return found if len(found) > 1 else found["*"]
 
 
+def _labels(values: list[str] | None) -> str | dict[str, str] | None:
+    if values and len(values) == 1 and os.path.isfile(os.path.expanduser(values[0])):
+        return values[0]
+    if other := next((each for each in values or () if "=" not in each), None):
+        raise UsageError(f"--labels takes pairs such as a=b, or one file. {quoted(other, 500)} is neither.")
+    return pairs("--labels", values)
+
+
 def coding(options: Namespace) -> dict[str, Any]:
     return {
         "missing": missing(options.missing),
         "first_level": options.first_level,
-        "labels": pairs("--labels", options.labels),
+        "labels": _labels(options.labels),
     }
 
 
@@ -113,7 +126,7 @@ def protect(options: Namespace, *inputs: str | None) -> None:
     if options.output in (None, "-") or options.overwrite:
         return
     output = os.path.realpath(os.path.expanduser(options.output))
-    for name in filter(None, inputs):
+    for name in filter(None, (*inputs, *(getattr(options, "labels", None) or ()))):
         path = os.path.expanduser(name if os.path.exists(name) else name.partition("+")[0])
         if name == "-":
             same = os.path.exists(output) and os.path.samestat(os.fstat(0), os.stat(output))
@@ -152,18 +165,18 @@ def opened(path: str, options: Namespace) -> Iterator[Source]:
 def rows(options: Namespace, coding: dict[str, Any]) -> Iterator[Any]:
     """The file of an analysis, as a lazy frame. Groups give their value labels."""
     from hsuv import frames
-    from hsuv.files.reader import as_lazy
-    from hsuv.responses.coding import Coding
+    from hsuv.files import labels
+    from hsuv.files.reader import as_evidence, as_lazy
 
     protect(options, options.file, *(getattr(options, "value_sets", None) or ()))
     named = [name for flag in ("by", "provider", "sex") for name in split(getattr(options, flag, None))]
-    with opened(options.file, options) as source, as_lazy(source, Coding.of(**coding), labelled=named) as lazy:
+    with opened(options.file, options) as source, as_lazy(source, labels.coding(**coding), labelled=named) as lazy:
         time = getattr(options, "time", None) or ""
         if time in source.labels and (hasattr(options, "before") or source.labels[time].numbers_events()):
             named = [*filter(None, [getattr(options, "before", None)]), *(pairs("--visits", _named(options)) or ())]
             visits = source.labels[time].as_visits(frames.collect(lazy, [time])[time], named[0] if named else None)
             lazy = lazy.with_columns(visits)
-        yield lazy
+        yield frames.with_labels(lazy, as_evidence(source, named))
 
 
 def _named(options: Namespace) -> list[str]:

@@ -1,7 +1,8 @@
-"""`hsuv score` and `hsuv check`."""
+"""`hsuv score`, `hsuv check` and `hsuv labels`."""
 
 from __future__ import annotations
 
+import os
 import sys
 from argparse import ArgumentParser, Namespace
 from functools import partial
@@ -9,12 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 from hsuv.cli import options as flags
 from hsuv.cli.display import ProgressBar, say, table
-from hsuv.errors import UsageError, counted, listed, quoted, require_columns
+from hsuv.errors import HsuvError, UsageError, counted, listed, option, quoted, require_columns
 
 if TYPE_CHECKING:
     from hsuv.engines.interface import Plan
     from hsuv.files.source import Source
-    from hsuv.responses.findings import Findings
+    from hsuv.responses.findings import Findings, ResponseError
+    from hsuv.scoring.agreement import Agreement
+
+_FILL_IN = "Fill in the column level, with a number or the word missing, then pass"
 
 
 def add(command: flags.Command) -> None:
@@ -32,6 +36,24 @@ def add(command: flags.Command) -> None:
     flags.add_output(parser, "write the problems to a file (default: CSV to standard output; a table on a terminal)")
     parser.set_defaults(run=check, name="utility")
 
+    parser = command("labels", "List each dimension's distinct answers, in a file to fill in and pass to --labels.")
+    parser.add_argument("file", metavar="FILE", help="a data file, or - for standard input")
+    flags.add_value_sets(parser, "a value set, or an instrument such as eq5d-5l")
+    parser.add_argument("--columns", metavar="A,B,C,D,E", help="the level columns in order")
+    flags.add_missing(parser)
+    flags.add_output(parser, "a .csv or .xlsx file (default: CSV to standard output)")
+    flags.add_file(parser)
+    _add_long(parser)
+    parser.set_defaults(run=labels, name="utility", first_level=None, labels=None, by=None, attributes=None, dsu=None)
+
+
+def _add_long(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("long data, a row per dimension")
+    group.add_argument("--keys", action="append", metavar="COLS", help="the columns that identify a questionnaire")
+    group.add_argument("--item", metavar="COL", help="the column that says which question a row answers")
+    group.add_argument("--value", metavar="COL", help="the column of answers")
+    group.add_argument("--items", action="append", metavar="mo=CODE,...", help="each dimension's code")
+
 
 def _add_shared(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a data file, or - for standard input")
@@ -42,11 +64,7 @@ def _add_shared(parser: ArgumentParser) -> None:
     parser.add_argument("--attributes", metavar="ID|FILE", help="in place of -v: HUI3's single-attribute utilities")
     flags.add_coding(parser)
     flags.add_file(parser)
-    group = parser.add_argument_group("long data, a row per dimension")
-    group.add_argument("--keys", action="append", metavar="COLS", help="the columns that identify a questionnaire")
-    group.add_argument("--item", metavar="COL", help="the column that says which question a row answers")
-    group.add_argument("--value", metavar="COL", help="the column of answers")
-    group.add_argument("--items", action="append", metavar="mo=CODE,...", help="each dimension's code")
+    _add_long(parser)
     group = parser.add_argument_group("NICE DSU mapping, in place of -v (see hsuv import-dsu)")
     group.add_argument("--dsu", metavar="COUNTRY", help="such as uk")
     group.add_argument("--source", metavar="VERSION", help="of the responses: eq5d-5l or eq5d-3l")
@@ -92,12 +110,13 @@ def _widened(source: Source, options: Namespace) -> Source:
 
     import polars as pl
 
+    from hsuv.files import labels as label_files
     from hsuv.files.source import of_frame
-    from hsuv.responses.coding import Coding
+    from hsuv.responses.labelled import ColumnLabels
     from hsuv.scoring.long import from_long
 
     require_columns([*keys, item, value], source.columns)
-    coding = Coding.of(**flags.coding(options))
+    coding = label_files.coding(**flags.coding(options))
     parts = [
         pl.DataFrame({name: batch[name] for name in (*keys, item)}).with_columns(
             source.honoured(batch, [value], coding)
@@ -116,26 +135,31 @@ def _widened(source: Source, options: Namespace) -> Source:
     widened = of_frame(
         source.name, wide, {key: dataclasses.replace(each, tags=None, stored=None) for key, each in labels.items()}
     )
+    if value in source.labels:  # Its codes were read through its labels, which are now each dimension's.
+        answers = ColumnLabels(values={} if wide.dtypes[-1] == pl.String else source.labels[value].values)
+        widened.labels = {**widened.labels, **dict.fromkeys(wide.columns[len(keys) :], answers)}
     # The answers of a text file are text; those of the keys are typed on the way out, as usual.
     widened.separator = source.separator
     return widened
 
 
 def _plan(source: Source, subject: Any, options: Namespace) -> Plan:
-    from hsuv.responses.coding import Coding
+    from hsuv.files import labels as label_files
+    from hsuv.files.source import Contents
     from hsuv.scoring import plan as plans
     from hsuv.scoring import streaming
 
-    coding, columns = Coding.of(**flags.coding(options)), flags.columns(options.columns, source.columns)
+    coding, columns = label_files.coding(**flags.coding(options)), flags.columns(options.columns, source.columns)
+    data = Contents(source, coding)
     if options.attributes:
         from hsuv.scoring.attributes import attribute_plan
 
-        return attribute_plan(source.columns, subject, coding, columns)
+        return attribute_plan(data, subject, coding, columns)
     if options.dsu:
         from hsuv.mapping.dsu import dsu_plan
 
         return dsu_plan(
-            source.columns,
+            data,
             options.dsu,
             coding,
             source=options.source,
@@ -145,8 +169,8 @@ def _plan(source: Source, subject: Any, options: Namespace) -> Plan:
             columns=columns,
             name=options.name,
         )
-    return plans.for_checking(source.columns, subject, coding, columns) or plans.make(
-        source.columns,
+    return plans.for_checking(data, subject, coding, columns) or plans.make(
+        data,
         subject,
         coding,
         columns=columns,
@@ -156,8 +180,63 @@ def _plan(source: Source, subject: Any, options: Namespace) -> Plan:
     )
 
 
+def _agreement(plan: Plan, options: Namespace) -> Agreement:
+    from hsuv.scoring.agreement import Agreement
+
+    is_utility = plan.outputs and not options.attributes
+    return Agreement.of(plan) if is_utility else Agreement()
+
+
+def _offer_labels(error: ResponseError, plan: Plan, options: Namespace) -> str:
+    """Where words are why nothing can be scored, write the file that the user must fill in."""
+    from hsuv.files import labels as label_files
+    from hsuv.responses import questions, reasons
+    from hsuv.scoring.answers import answers_to
+
+    problems = error.problems
+    if problems is None or options.labels or reasons.NOTHING_SCORED not in problems["reason"]:
+        return ""
+    if not any(map(questions.is_word, problems.filter(reason=reasons.NOT_A_LEVEL)["value"])):
+        return ""
+    stem = "hsuv" if options.file == "-" else os.path.basename(os.path.abspath(options.file)).partition(".")[0]
+    path = os.path.join(os.path.dirname(options.output or ""), f"{stem}-labels.csv")
+    if os.path.lexists(path):
+        return f"\n{quoted(path, 500)} exists already. If it holds these answers' levels, pass {option('labels', path)}"
+    try:
+        label_files.save(answers_to([task.responses for task in plan.tasks], plan.coding), path)
+    except HsuvError:
+        return ""
+    return f"\nWrote the distinct answers to {quoted(path, 500)}. {_FILL_IN} {option('labels', path)}"
+
+
+def labels(options: Namespace) -> None:
+    from hsuv.catalogue import resolve
+    from hsuv.files import labels as label_files
+    from hsuv.files import writer
+    from hsuv.instruments import find_instrument
+    from hsuv.scoring.answers import answers_to
+
+    output = None if options.output == "-" else options.output
+    if len(options.value_sets or ()) != 1:
+        raise UsageError("Name one value set or instrument with -v, such as -v eq5d-5l.")
+    if output and os.path.lexists(output) and not options.overwrite:
+        raise UsageError(
+            f"{quoted(output, 500)} exists, and may be filled in. Choose another name, or pass --overwrite."
+        )
+    instrument = find_instrument(options.value_sets[0]) or resolve.value_set(options.value_sets[0]).instrument
+    with flags.opened(options.file, options) as opened:
+        plan = _plan(_widened(opened, options), instrument, options)
+        answers = answers_to([task.responses for task in plan.tasks], plan.coding)
+    if output is None:
+        sys.stdout.buffer.write(label_files.as_csv(answers).encode())
+    else:
+        (label_files.save if writer.suffix_of(output) == ".csv" else writer.write)(answers, output)
+    say(f"Listed {counted(len(answers), 'answer')}. {_FILL_IN} {option('labels', output or 'FILE')}")
+
+
 def score(options: Namespace) -> None:
     from hsuv.files import writer
+    from hsuv.responses.findings import ResponseError
     from hsuv.scoring import streaming
 
     output = None if options.output == "-" else options.output
@@ -168,17 +247,21 @@ def score(options: Namespace) -> None:
     with flags.opened(options.file, options) as opened, ProgressBar() as progress:
         source = _widened(opened, options)
         plan = _plan(source, subject, options)
-        findings, warnings = streaming.score_file(
-            source, plan, output or sys.stdout.buffer, strict=options.strict, progress=progress
-        )
+        agreement = _agreement(plan, options)
+        try:
+            findings, warnings = streaming.score_file(
+                source, plan, output or sys.stdout.buffer, strict=options.strict, progress=progress, agreement=agreement
+            )
+        except ResponseError as error:
+            raise ResponseError(f"{error}{_offer_labels(error, plan, options)}", error.problems) from None
     for message in warnings:
         say(f"warning: {message}")
-    _summarise(plan, findings)
+    _summarise(plan, findings, agreement)
     if output:
         say(f"Wrote {counted(findings.rows)} to {output}")
 
 
-def _summarise(plan: Plan, findings: Findings, *, scored: bool = True) -> None:
+def _summarise(plan: Plan, findings: Findings, agreement: Agreement, *, scored: bool = True) -> None:
     used = {each.id: each for task in plan.tasks for sets in task.outputs.values() for each in sets}
     for each in used.values():
         say(f"Value set  {each.id}: {each.description}" + (f", from {each.path}" if each.path else ""))
@@ -193,6 +276,8 @@ def _summarise(plan: Plan, findings: Findings, *, scored: bool = True) -> None:
         into = f", into {', '.join(map(quoted, task.outputs))}" if scored else ""
         verb = "scored" if scored else "scorable"
         say(f"Rows       {tally.scored:,} {verb}, {tally.missing:,} missing, {tally.invalid:,} invalid{into}")
+    for sentence in agreement.sentences():
+        say(f"Index      {sentence}")
 
 
 def check(options: Namespace) -> int:
@@ -203,15 +288,17 @@ def check(options: Namespace) -> int:
     with flags.opened(options.file, options) as opened, ProgressBar() as progress:
         source = _widened(opened, options)
         plan = _plan(source, subject, options)
-        findings = streaming.inspect(source, plan, progress)
-    problems, cells = findings.problems(), findings.cells.frame()
+        agreement = _agreement(plan, options)
+        findings = streaming.inspect(source, plan, progress, agreement)
+        problems, cells = findings.problems(), findings.cells.frame()
+        advice = [stop] if (stop := findings.stop(cells)) else findings.advice(cells)
+        advice += [f"warning: {message}" for message in findings.cautions()]
     if options.output or not sys.stdout.isatty():
         flags.emit(problems, options.output)
     elif len(problems):
         print(table(problems.columns, problems.iter_rows()), end="\n\n")
-    _summarise(plan, findings, scored=False)
-    stop = findings.stop(cells)
-    for advice in [stop] if stop else findings.advice(cells):
-        say(advice)
+    _summarise(plan, findings, agreement, scored=False)
+    for sentence in advice:
+        say(sentence)
     say(f"Found {counted(len(problems), 'problem')}." if len(problems) else "Found no problems.")
     return int(len(problems) > 0)

@@ -37,8 +37,8 @@ class Spelling(sql.Table):
     def literal(self, text: str) -> str:
         return literal(text)
 
-    def trimmed(self, column: str) -> str:
-        return f"btrim({self.text(column)}, {literal(SPACES)})"
+    def trim(self, text: str) -> str:
+        return f"btrim({text}, {literal(SPACES)})"
 
     def digits(self, text: str) -> str:
         return f"regexp_replace({text}, '[^0-9]', '', 'g')"

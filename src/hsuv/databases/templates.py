@@ -49,6 +49,8 @@ def _environment() -> jinja2.Environment:
         without_noise=sql.without_noise,
         # Cells
         blanks=", ".join(f"'{blank}'" for blank in coding.BLANKS),
+        wide=coding.WIDE,
+        narrow=coding.NARROW,
         code_pattern=coding.CODE_PATTERN,
         small_profile_pattern=coding.profile_pattern(sql.SMALL_SIDE),
         any_profile_pattern=coding.any_profile_pattern(),

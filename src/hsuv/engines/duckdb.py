@@ -30,6 +30,7 @@ def doubles(values: pl.Series) -> str:
 
 class Spelling(sql.Table):
     divide = "//"
+    byte_count = "strlen"
 
     def cell(self, column: str) -> str:
         return identifier(column)
@@ -37,8 +38,8 @@ class Spelling(sql.Table):
     def literal(self, text: str) -> str:
         return literal(text)
 
-    def trimmed(self, column: str) -> str:
-        return f"trim({self.text(column)}, {literal(SPACES)})"
+    def trim(self, text: str) -> str:
+        return f"trim({text}, {literal(SPACES)})"
 
     def digits(self, text: str) -> str:
         return f"regexp_replace({text}, '[^0-9]', '', 'g')"

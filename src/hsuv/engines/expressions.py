@@ -18,7 +18,7 @@ TEMPORARY = "\x00hsuv "
 
 
 def read_numbers(responses: Responses, schema: Schema, coding: Coding) -> list[pl.Expr]:
-    coding = coding.on(responses.instrument)
+    coding = responses.coded(coding)
     profiles_of = responses.instrument if responses.is_profile else None
     for name in responses.columns:
         decode.require_readable(name, schema[name])
@@ -32,7 +32,7 @@ def read_cells(
     responses: Responses, schema: Schema, coding: Coding, numbers: Sequence[pl.Expr] | None = None
 ) -> list[decode.Cell]:
     numbers = numbers or read_numbers(responses, schema, coding)
-    names, coding = responses.columns, coding.on(responses.instrument)
+    names, coding = responses.columns, responses.coded(coding)
     return decode.cells(
         numbers, [schema[name] for name in names], responses.instrument, [*map(coding.of_column, names)]
     )

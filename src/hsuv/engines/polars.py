@@ -9,7 +9,7 @@ import polars as pl
 
 from hsuv.engines import expressions
 from hsuv.engines.interface import Engine, Pivot, Plan, Widened
-from hsuv.frames import collect, plain
+from hsuv.frames import as_text, collect, plain
 from hsuv.responses import decode, reasons
 from hsuv.responses.coding import BLANKS
 from hsuv.responses.findings import MANY_ROWS, Findings, Tally
@@ -152,7 +152,7 @@ class Scorer:
 
     def _explain(self, tally: Tally, suspects: pl.DataFrame) -> int:
         """Record the bad cells of these rows, and count the rows with one that is not just missing."""
-        responses, coding = tally.responses, self.plan.coding
+        responses, coding = tally.responses, tally.responses.coded(self.plan.coding)
         row = expressions.read_cells(responses, suspects.schema, coding)
         checks = [decode.valid(row)] if responses.is_profile else [cell.valid for cell in row]
         bad = suspects.select((~check).alias(str(index)) for index, check in enumerate(checks))
@@ -164,14 +164,13 @@ class Scorer:
             cells = cells if decode.is_number(cells.dtype) else cells.cast(pl.String)
             found = _distinct(cells.filter(is_bad), suspects[_ROW].filter(is_bad))
             found = found.with_columns(reason=reasons.reason(pl.col("value"), responses, coding.of_column(name)))
-            found = found.filter(pl.col("reason") != reasons.MISSING)
-            if len(found):
-                invalid |= cells.is_in(found["cell"].implode()).fill_null(False)
-                self.findings.add(tally, name, found)
+            self.findings.add(tally, name, found)
+            if len(wrong := found.filter(pl.col("reason") != reasons.MISSING)):
+                invalid |= cells.is_in(wrong["cell"].implode()).fill_null(False)
         return int(invalid.sum())
 
 
 def _distinct(cells: pl.Series, rows: pl.Series) -> pl.DataFrame:
     found = pl.DataFrame({"cell": cells, "row": rows}).group_by("cell")
     counts = found.agg(count=pl.len(), first_row=pl.col("row").min())
-    return counts.with_columns(value=reasons.as_text(counts["cell"]))
+    return counts.with_columns(value=as_text(counts["cell"]))

@@ -49,8 +49,8 @@ class _Frame(sql.Table):
     def literal(self, text: str) -> str:
         return f"CAST(X'{text.encode().hex()}' AS STRING)"
 
-    def trimmed(self, column: str) -> str:
-        return f"btrim({self.text(column)}, {self.literal(SPACES)})"
+    def trim(self, text: str) -> str:
+        return f"btrim({text}, {self.literal(SPACES)})"
 
     def digits(self, text: str) -> str:
         return f"regexp_replace({text}, '[^0-9]', '')"
@@ -165,6 +165,8 @@ def _findings(frame: Any, plan: Plan) -> Findings:
             findings.rows = max(findings.rows, tally.rows)
         else:
             name = tally.responses.columns[place]
-            reason = reasons.reason(pl.col("value"), tally.responses, plan.coding.of_column(name))
-            findings.add(tally, name, found.with_columns(reason=reason).filter(pl.col("reason") != reasons.MISSING))
+            reason = reasons.reason(
+                pl.col("value"), tally.responses, tally.responses.coded(plan.coding).of_column(name)
+            )
+            findings.add(tally, name, found.with_columns(reason=reason))
     return findings

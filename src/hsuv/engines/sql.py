@@ -16,7 +16,7 @@ from hsuv.engines.interface import Pivot, Plan, Task
 from hsuv.errors import ColumnError, quoted
 from hsuv.instruments import DIGITS_IN_INT32, Instrument
 from hsuv.responses import decode
-from hsuv.responses.coding import BLANKS, CODE_PATTERN, Coding, profile_pattern
+from hsuv.responses.coding import BLANKS, CODE_PATTERN, NARROW, WIDE, Coding, profile_pattern
 from hsuv.responses.keys import Key, classes_of
 
 Kind = Literal["integer", "float", "decimal", "text", "other"]
@@ -74,6 +74,7 @@ class Table(ABC):
 
     divide: str
     text_type = "STRING"
+    byte_count = "octet_length"
 
     @abstractmethod
     def cell(self, column: str) -> str: ...
@@ -85,7 +86,7 @@ class Table(ABC):
     def literal(self, text: str) -> str: ...
 
     @abstractmethod
-    def trimmed(self, column: str) -> str: ...
+    def trim(self, text: str) -> str: ...
 
     @abstractmethod
     def digits(self, text: str) -> str:
@@ -103,6 +104,13 @@ class Table(ABC):
             raise ColumnError(f"Column {quoted(column)} holds neither numbers nor text. Convert it.")
         return f"CAST({self.cell(column)} AS {self.text_type})"
 
+    def trimmed(self, column: str) -> str:
+        return self.trim(self.text(column))
+
+    def narrowed(self, column: str) -> str:
+        """Trimmed, and with ordinary digits for full-width ones."""
+        return self.trim(f"translate({self.text(column)}, {self.literal(WIDE)}, {self.literal(NARROW)})")
+
     def integer(self, number: str) -> str:
         """A whole number or its digits as an integer, or NULL if it is too large."""
         return f"TRY_CAST({number} AS INTEGER)"
@@ -116,7 +124,9 @@ class Table(ABC):
 
     def code(self, text: str, trimmed: str) -> str:
         """The number in any accepted spelling of a level."""
-        return self.integer(f"CASE WHEN length({text}) = 1 THEN {text} ELSE {self.captured(trimmed, CODE_PATTERN)} END")
+        return self.integer(
+            f"CASE WHEN {self.byte_count}({text}) = 1 THEN {text} ELSE {self.captured(trimmed, CODE_PATTERN)} END"
+        )
 
     def choose(self, value: str, results: Mapping[Any, int], otherwise: str = "CAST(NULL AS INTEGER)") -> str:
         branches = [f"WHEN {self.literal(k) if isinstance(k, str) else k} THEN {v}" for k, v in results.items()]
@@ -156,7 +166,7 @@ class Query:
         return name
 
     def _coding(self, task: Task) -> Coding:
-        return self.plan.coding.on(task.responses.instrument)
+        return task.responses.coded(self.plan.coding)
 
     def _number(self, task: Task, column: str) -> str:
         """A cell as an integer. A profile too long for one becomes the text of its digits."""
@@ -165,9 +175,9 @@ class Query:
         is_long = is_profile and size > DIGITS_IN_INT32
         if table.kind(column) in ("integer", "float") and not is_long:
             return table.integer(cell) if table.kind(column) == "integer" else table.whole(cell)
-        text, trimmed = table.text(column), table.trimmed(column)
+        text, trimmed = table.text(column), table.narrowed(column)
         if not is_profile:
-            return table.choose(f"lower({trimmed})", decode.word_codes(coding), table.code(text, trimmed))
+            return table.choose(f"lower({table.trimmed(column)})", decode.word_codes(coding), table.code(text, trimmed))
         if is_long and table.kind(column) == "float":  # An engine may write it as 1.1E10.
             exact = f"abs({cell}) < 1e15 AND {cell} = floor({cell})"
             trimmed = f"CASE WHEN {exact} THEN CAST(CAST({cell} AS BIGINT) AS {table.text_type}) END"

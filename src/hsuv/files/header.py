@@ -18,6 +18,7 @@ from hsuv.responses.names import dimension_named, fold
 
 SAMPLE_ROWS = 100
 _MOST_TITLE_ROWS = 50
+_WHOLE_SET = 5  # response columns
 _QUALTRICS = ("startdate", "responseid")
 _NUMBER = re.compile(r"[-+0-9.,]+")
 
@@ -106,9 +107,11 @@ def find(sample: Sequence[Sequence[str]], expected: Sequence[str] = ()) -> Heade
     if all(_NUMBER.fullmatch(cell) for cell in rows[plain][1] if cell):
         plain = max(plain - 1, 0)
     chosen, found = plain, set[str]()
+    is_whole = len(_recognised(rows[plain][1], expected)) >= _WHOLE_SET
     for place, (_, cells) in enumerate(candidates):
         names = _recognised(cells, expected)
-        if len(names) >= 5 or (names and place <= plain and (place == plain or len(cells) == width > 1)):
+        may_be_header = place == plain or (place < plain and len(cells) == width > 1 and not is_whole)
+        if len(names) >= _WHOLE_SET or (names and may_be_header):
             chosen, found = place, names
             break
     index, cells = rows[chosen]
@@ -123,7 +126,7 @@ def _named(cells: list[str]) -> list[str]:
 
 def _of_qualtrics(rows: list[tuple[int, list[str]]]) -> Header | None:
     """Qualtrics writes the names, the questions and, except in workbooks, a row of its own ids."""
-    if len(rows) < 2 or len(rows[0][1]) != len(rows[1][1]):
+    if len(rows) < 2 or not all(rows[0][1]) or len(rows[0][1]) != len(rows[1][1]):
         return None
     names, questions = rows[0][1], rows[1][1]
     ids = [index for index, cells in rows[1:3] if re.match(r"""\{\s*["']ImportId["']""", max(cells))]

@@ -20,6 +20,8 @@ from hsuv.files import arrow, database, delimited, encodings, inference, json_re
 from hsuv.files.archives import Stream
 from hsuv.files.source import ReadOptions, Source, refusal
 from hsuv.responses.coding import Coding, normal
+from hsuv.responses.labelled import ColumnLabels
+from hsuv.responses.value_labels import warn_of_first_level
 from hsuv.storage import reason
 
 Opener = Callable[[str, Path, ReadOptions, ExitStack], Source]
@@ -159,6 +161,14 @@ def as_lazy(source: Source, coding: Coding, *, labelled: Sequence[str] = ()) -> 
         )
 
 
+def as_evidence(source: Source, worded: Sequence[str] = ()) -> dict[str, ColumnLabels]:
+    """What the labels say of columns that have been read through them. The `worded` ones hold no codes now."""
+    return {
+        name: ColumnLabels(each.title) if name in worded else ColumnLabels(each.title, each.values, each.missing)
+        for name, each in source.labels.items()
+    }
+
+
 def read(
     path: str | os.PathLike[str],
     *,
@@ -184,4 +194,6 @@ def read(
         frame = collect(source, source.columns, _every_label(source) if value_labels else None)
     for guess in source.guesses.values():
         warn(guess)
-    return frame
+    if not value_labels:
+        warn_of_first_level(source.labels)
+    return frames.with_labels(frame, as_evidence(source, worded=source.columns if value_labels else ()))

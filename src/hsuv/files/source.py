@@ -12,6 +12,7 @@ import polars as pl
 from hsuv.errors import FileError, HsuvError, listed, option, quoted
 from hsuv.frames import BATCH_ROWS, of_columns, plain
 from hsuv.responses.coding import Coding
+from hsuv.responses.evidence import SAMPLE_ROWS, Evidence
 from hsuv.responses.labelled import ColumnLabels
 from hsuv.storage import reason
 
@@ -82,6 +83,32 @@ class Source:
                 for name in names
             ]
         )
+
+
+class Contents(Evidence):
+    """A file as evidence for finding and judging its responses."""
+
+    looks_ahead = True
+
+    def __init__(self, source: Source, coding: Coding) -> None:
+        super().__init__(source.columns, coding)
+        self._source = source
+
+    def titles(self) -> Mapping[str, str]:
+        return {name: each.title for name, each in self._source.labels.items() if each.title}
+
+    def labels(self, columns: Sequence[str]) -> Mapping[str, ColumnLabels]:
+        return {name: self._source.labels[name] for name in columns if name in self._source.labels}
+
+    def batches(self, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
+        source, notes = self._source, dict(self._source.notes)
+        for batch in source.hinted(Hints(only=columns)) if source.hinted else source.batches():
+            source.notes = dict(notes)  # The count of empty rows is that of a whole reading.
+            yield source.honoured(batch, columns, self.coding)
+
+    def _head(self, columns: Sequence[str]) -> pl.DataFrame | None:
+        first = next(self.batches(columns), None) if columns else None
+        return None if first is None else first.head(SAMPLE_ROWS)
 
 
 def of_frame(name: str, frame: pl.DataFrame, labels: Mapping[str, ColumnLabels] | None = None) -> Source:

@@ -11,6 +11,7 @@ import polars as pl
 from hsuv.errors import UsageError, described, phrase
 from hsuv.frames import kinds
 from hsuv.frames.columns import (
+    as_text,
     decimal_numbers,
     distinct_names,
     from_pandas,
@@ -20,11 +21,12 @@ from hsuv.frames.columns import (
     plain,
     without_infinities,
 )
-from hsuv.frames.kinds import BATCH_ROWS, Rows
+from hsuv.frames.kinds import BATCH_ROWS, Rows, with_labels
 
 __all__ = [
     "BATCH_ROWS",
     "Rows",
+    "as_text",
     "decimal_numbers",
     "distinct_names",
     "from_pandas",
@@ -32,6 +34,7 @@ __all__ = [
     "masked",
     "of_columns",
     "plain",
+    "with_labels",
     "without_infinities",
 ]
 

@@ -54,6 +54,12 @@ def plain(cells: pl.Series) -> pl.Series:
     return cells.alias("cells")
 
 
+def as_text(values: pl.Series) -> pl.Series:
+    """Values as a user would write them: 9.0 is 9."""
+    text = values.cast(pl.String)
+    return text.str.strip_suffix(".0") if values.dtype.is_float() else text
+
+
 def masked(cells: pl.Series, known: pl.Series) -> pl.Series:
     """Numbers that have no nulls, with nulls where `known` is false. Their memory is not copied."""
     import pyarrow as pa

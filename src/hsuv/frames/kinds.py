@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 
@@ -18,8 +18,26 @@ BATCH_ROWS = 491_520  # four of the row groups that Polars writes to Parquet
 class Rows(ABC):
     """A user's frame, which is never changed. It is `native` as they gave it."""
 
+    can_be_scanned = True
+
     def __init__(self, native: Any) -> None:
         self.native = native
+
+    @property
+    def looks_ahead(self) -> bool:
+        """Whether the rows are at hand, so that a look at them costs little."""
+        return True
+
+    def labels(self, columns: Sequence[str]) -> Mapping[str, Any]:
+        """The `ColumnLabels` of those columns that have any."""
+        return {}
+
+    def titles(self) -> Mapping[str, str]:
+        """The variable labels."""
+        return {name: each.title for name, each in self.labels(self.names).items() if each.title}
+
+    def head(self, columns: Sequence[str], rows: int) -> pl.DataFrame | None:
+        return self.scan(columns).head(rows).collect()
 
     @property
     def names(self) -> list[str]:
@@ -60,7 +78,23 @@ class Rows(ABC):
         return dtype.categories.to_list() if isinstance(dtype, pl.Enum) else []
 
 
-class Polars(Rows):
+_LABELS = "_hsuv_labels"
+Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
+
+
+def with_labels(frame: Frame, labels: Mapping[str, Any]) -> Frame:
+    """Polars has no place for a file's labels, so they go with this one object, and not with frames made from it."""
+    setattr(frame, _LABELS, labels)
+    return frame
+
+
+class _Labelled(Rows):
+    def labels(self, columns: Sequence[str]) -> Mapping[str, Any]:
+        known = getattr(self.native, _LABELS, {})
+        return {name: known[name] for name in columns if name in known}
+
+
+class Polars(_Labelled):
     def _scan(self, columns: list[str]) -> pl.LazyFrame:
         rows: pl.LazyFrame = self.native.lazy().select(pl.selectors.by_name(columns))
         return rows
@@ -73,6 +107,10 @@ class Polars(Rows):
 class Query(Rows):
     """Rows that are worked out when they are asked for."""
 
+    @property
+    def looks_ahead(self) -> bool:
+        return hasattr(self.native, _LABELS)  # It then scans a private copy of a file.
+
     def batches(self, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
         yield from self.scan(columns).collect_batches(chunk_size=BATCH_ROWS)
 
@@ -80,7 +118,7 @@ class Query(Rows):
         return self.scan().with_columns(**added).collect()
 
 
-class Lazy(Query):
+class Lazy(Query, _Labelled):
     @property
     def names(self) -> list[str]:
         return list(self.native.collect_schema().names())
@@ -120,6 +158,11 @@ class Relation(Query):
 
 
 class Spark(Query):
+    can_be_scanned = False
+
+    def head(self, columns: Sequence[str], rows: int) -> pl.DataFrame | None:
+        return None
+
     def _scan(self, columns: list[str]) -> pl.LazyFrame:
         raise UsageError("This function does not take a Spark frame. Write it to Parquet, and scan that.")
 
@@ -139,6 +182,9 @@ class Pandas(Rows):
         names = [*(str(each.name) for each in levels), *self.names]
         columns = [*levels, *(frame.iloc[:, place] for place in range(frame.shape[1]))]
         return of_columns(map(from_pandas, columns, distinct_names(names))).lazy(), names
+
+    def head(self, columns: Sequence[str], rows: int) -> pl.DataFrame | None:
+        return Pandas(self.native.iloc[:rows]).collect(columns)
 
     def _has_column(self, level: Any) -> bool:
         return str(level.name) in self.names and level.array.equals(

@@ -7,8 +7,10 @@ from collections.abc import Sequence
 from hsuv.engines import engine_for
 from hsuv.engines.interface import Plan
 from hsuv.errors import default_column
+from hsuv.files import labels as label_files
 from hsuv.mapping import dsu_store
 from hsuv.mapping.demographics import AgeKey, SexCodes, SexKey
+from hsuv.responses import evidence
 from hsuv.responses.coding import Coding, Labels, Missing
 from hsuv.responses.columns import Columns
 from hsuv.responses.keys import CodedKey, Key
@@ -62,11 +64,11 @@ def map_dsu(
     An age under 18, a missing age or another sex gives null and is reported. The other options are
     those of `score`. Run `import_dsu` once first: hsuv does not ship the tables.
     """
-    engine = engine_for(data)
+    engine, coding = engine_for(data), label_files.coding(missing, first_level, labels)
     plan = dsu_plan(
-        engine.rows.names,
+        evidence.of(engine.rows, coding),
         country,
-        Coding.of(missing, first_level, labels),
+        coding,
         source=source,
         age=age,
         sex=sex,

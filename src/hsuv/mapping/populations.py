@@ -11,11 +11,11 @@ from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.engines import engine_for, expressions
 from hsuv.engines.interface import Plan, Task
 from hsuv.errors import DataError, option, quoted, require_columns, unused, warn
+from hsuv.files import labels as label_files
 from hsuv.frames import decimal_numbers
 from hsuv.instruments import Instrument
 from hsuv.mapping import transfer as lines
-from hsuv.responses import columns as response_columns
-from hsuv.responses import decode
+from hsuv.responses import decode, evidence, search
 from hsuv.responses.coding import Coding, Labels, Missing
 from hsuv.responses.columns import Columns
 
@@ -25,8 +25,8 @@ def state_shares(
 ) -> pl.Series:
     """How many of a population are in each state, over all its sets of response columns."""
     engine = engine_for(population)
-    available = engine.rows.names
-    plan = Plan([Task(each) for each in response_columns.find(available, instrument, columns)], coding)
+    available = evidence.of(engine.rows, coding)
+    plan = Plan([Task(each) for each in search.find(available, instrument, columns)], coding)
     for message in engine.inspect(plan).judge(strict=False):
         warn(message)
     require_columns([weights] if weights else [], available)
@@ -68,7 +68,7 @@ def line(
             labels=labels is not None,
         )
         return lines.fit(source, target)
-    coding = Coding.of(missing, first_level, labels)
+    coding = label_files.coding(missing, first_level, labels)
     return lines.fit(source, target, state_shares(population, source.instrument, coding, columns, weights))
 
 

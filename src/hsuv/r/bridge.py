@@ -12,11 +12,11 @@ from typing import Any
 
 import hsuv
 from hsuv.errors import HsuvError, HsuvWarning, UsageError, listed, quoted, speaking
+from hsuv.files import labels as label_files
 from hsuv.r import columnwise, transport
 from hsuv.r.frames import Needs
 from hsuv.r.messages import Exchange, r_class
 from hsuv.r.transport import Transport
-from hsuv.responses.coding import Coding
 from hsuv.storage import reason
 
 PROTOCOL = 2
@@ -65,7 +65,9 @@ def _run(request: Mapping[str, Any], exchange: Exchange) -> Any:
     os.environ["HSUV_HOME"] = request["home"]
     name, given = request["name"], request["arguments"] or {}
     if "labels" in given:
-        exchange.coding = Coding.of(**{key: exchange.read(given[key]) for key in ("missing", "labels") if key in given})
+        exchange.coding = label_files.coding(
+            **{key: exchange.read(given[key]) for key in ("missing", "labels") if key in given}
+        )
     arguments = {key: exchange.read(value) for key, value in given.items()}
     if "object" not in request:
         return exchange.write(_called(_function(name), arguments))

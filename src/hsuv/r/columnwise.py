@@ -15,8 +15,9 @@ from hsuv import frames
 from hsuv.catalogue import resolve
 from hsuv.engines import engine_for, expressions
 from hsuv.errors import UsageError
+from hsuv.files import labels as label_files
 from hsuv.instruments import Instrument, families
-from hsuv.responses import decode, reasons
+from hsuv.responses import decode, evidence, reasons, value_labels
 from hsuv.responses.coding import Coding, Labels, Missing
 from hsuv.responses.columns import declared
 from hsuv.responses.findings import MANY_ROWS, Tally
@@ -49,11 +50,11 @@ def utilities(
 
     The columns are in the order of the dimensions, or else `named` for them.
     """
-    engine = engine_for(data)
+    engine, coding = engine_for(data), label_files.coding(missing, first_level, labels)
     plan = plans.make(
-        data.names,
+        evidence.of(data, coding),
         value_set,
-        Coding.of(missing, first_level, labels),
+        coding,
         columns=None if named else [name for name in data.names if name != _BY],
         name="utility",
         by=_BY if _BY in data.names else None,
@@ -94,20 +95,35 @@ def offsets(
     first_level: int | None = None,
     labels: Labels = None,
     strict: bool = False,
+    form: frames.Rows | None = None,
 ) -> pl.Series:
-    """How far each value moves in the table, in the column at `place`: null if it is missing, and -1 if in doubt."""
+    """How far each value moves in the table, in the column at `place`: null if it is missing, and -1 if in doubt.
+
+    `form` is a frame whose one column has the vector's labels.
+    """
     instrument = resolve.value_set(value_set).instrument
-    responses, coding = declared(columns, instrument), Coding.of(missing, first_level, labels).on(instrument)
+    responses, coding = declared(columns, instrument), Coding.of(missing, first_level, labels)
     coding.require_columns(responses.columns)
+    coding.require_dimensions(instrument, [responses.columns])
+    coding = responses.coded(coding)
     name = responses.columns[place - 1]
     decode.require_readable(name, cells.dtype)
     rows, own = cells.to_frame(name), coding.of_column(name)
+    levels, labelled = (
+        instrument.levels[place - 1],
+        next(iter(form.labels(form.names).values()), None) if form else None,
+    )
+    if labelled is not None and value_labels.contradict(labelled, instrument, levels, own):
+        return pl.repeat(_IN_DOUBT, len(cells), dtype=pl.Int32, eager=True)
     if responses.is_profile:
         row = expressions.read_cells(responses, rows.schema, coding)
         offset = rows.select(pl.when(decode.valid(row)).then(decode.position(row, instrument))).to_series()
     else:
-        levels = decode.levels_of(cells, instrument.levels[place - 1], own).cast(pl.Int32)
-        offset = (levels - 1) * instrument.strides[place - 1]
-    text = pl.lit(reasons.as_text(cells))
-    is_missing = text.is_null() | (reasons.reason(text, responses, own) == reasons.MISSING)
+        offset = (decode.levels_of(cells, levels, own).cast(pl.Int32) - 1) * instrument.strides[place - 1]
+    text = pl.lit(frames.as_text(cells))
+    # A missing code that could be a level is worth a warning.
+    could_be_level = not own.missing_codes.isdisjoint(
+        range(1, max(*instrument.levels, instrument.other_version or 0) + 1)
+    )
+    is_missing = text.is_null() | ((reasons.reason(text, responses, own) == reasons.MISSING) & (not could_be_level))
     return pl.select(pl.coalesce(pl.lit(offset).cast(pl.Int32), pl.when(~is_missing).then(_IN_DOUBT))).to_series()

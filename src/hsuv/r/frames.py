@@ -64,6 +64,30 @@ class Frame(Rows):
         described = self.described(self.names if columns is None else columns)
         return of_columns(vectors.to_polars(name, each, self.link, self.coding) for name, each in described.items())
 
+    @property
+    def looks_ahead(self) -> bool:
+        return not self.native.get("lazy")
+
+    def titles(self) -> Mapping[str, str]:
+        if not self.looks_ahead:
+            return {}
+        if "titles" not in self.native["remote"]:
+            raise Needs(frame=self.native["frame"], titles=True)
+        return {name: text for name, text in zip(self.names, self.native["remote"]["titles"], strict=True) if text}
+
+    def labels(self, columns: Sequence[str]) -> Mapping[str, Any]:
+        described = self.described(columns) if self.looks_ahead else {}
+        return {name: vectors.labels(each) for name, each in described.items() if "labelled" in each}
+
+    def head(self, columns: Sequence[str], rows: int) -> pl.DataFrame | None:
+        if not self.looks_ahead:
+            return None
+        return of_columns(
+            vectors.meant(name, vectors.numbers(each, self.link).head(rows), each, self.coding)
+            for name, each in self.described(columns).items()
+            if each["kind"] != "unsupported"
+        )
+
     def _scan(self, columns: list[str]) -> pl.LazyFrame:
         return self.collect(columns).lazy()
 

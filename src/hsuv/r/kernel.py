@@ -59,7 +59,7 @@ def serves(plan: Plan, described: Mapping[str, Mapping[str, Any]]) -> bool:
     """Whether every cell that is a level has a small whole number for its code."""
     if plan.keys or any(not 1 < len(task.responses.columns) <= _MOST_DIMENSIONS for task in plan.tasks):
         return False
-    codes: list[Any] = list(plan.coding.code_labels)
+    codes: list[Any] = list(plan.coding.merged().code_labels)
     for vector in described.values():
         if vector["kind"] not in ("number", "factor", "character") or (
             vector["kind"] != "number" and "labelled" in vector
@@ -71,7 +71,7 @@ def serves(plan: Plan, described: Mapping[str, Mapping[str, Any]]) -> bool:
         codes += [
             code
             for code, text in zip(labelled["codes"], labelled["texts"], strict=True)
-            if code is not None and decode.may_be_level(text, plan.coding)
+            if code is not None and decode.may_be_level(text, plan.coding.merged())
         ]
     return all(code in range(_CODES - 1) for code in codes)
 
@@ -84,7 +84,7 @@ def score(scorer: Scorer, given: Mapping[str, Vector], room: Callable[[str, int]
         instrument, inputs = task.responses.instrument, [given[name] for name in task.responses.columns]
         columns = [each.numbers.to_numpy() for each in inputs]
         levels = [
-            each.levels(count, plan.coding.on(instrument).of_column(each.name))
+            each.levels(count, task.responses.coded(plan.coding).of_column(each.name))
             for each, count in zip(inputs, instrument.levels, strict=True)
         ]
         # Small codes are their own digits. Others are first turned into their levels, which costs a step.

@@ -56,13 +56,15 @@ def meant(name: str, cells: pl.Series, vector: Mapping[str, Any], coding: Coding
             cells = cells.dt.convert_time_zone(vector["zone"] or "UTC")
     elif kind == "difftime":
         cells = _microseconds(cells).cast(pl.Duration("us"))
-    if labelled := vector.get("labelled"):
-        values = {
-            code: text for code, text in zip(labelled["codes"], labelled["texts"], strict=True) if code is not None
-        }
-        ends = [(low, high) for low, high in zip(labelled["low"], labelled["high"], strict=True)]
-        cells = ColumnLabels(values=values, missing=ends).honoured(cells, coding and coding.of_column(name))
+    if "labelled" in vector:
+        cells = labels(vector).honoured(cells, coding and coding.of_column(name))
     return cells.alias(name)
+
+
+def labels(vector: Mapping[str, Any]) -> ColumnLabels:
+    labelled = vector["labelled"]
+    values = {code: text for code, text in zip(labelled["codes"], labelled["texts"], strict=True) if code is not None}
+    return ColumnLabels(values=values, missing=list(zip(labelled["low"], labelled["high"], strict=True)))
 
 
 def _microseconds(seconds: pl.Series) -> pl.Series:

@@ -17,7 +17,7 @@ from hsuv.engines.interface import Plan, Task
 from hsuv.errors import DataError, UsageError, option, warn
 from hsuv.instruments import Instrument
 from hsuv.responses import columns as response_columns
-from hsuv.responses import decode, times
+from hsuv.responses import decode, search, times
 from hsuv.responses.columns import Responses
 from hsuv.responses.names import fold
 
@@ -52,7 +52,7 @@ def _with_layout(study: Study, instrument: Instrument) -> tuple[Study, list[Resp
         return replace(study, id=id), None
     if given and (given[0] in study.names or len(response_columns.complete_sets(study.names, instrument)) != 1):
         return study, None
-    found, time = response_columns.find(study.names, instrument, study.columns), people.sole_time(study.names)
+    found, time = search.find(study.names, instrument, study.columns), people.sole_time(study.names)
     if len(found) > 1:
         return study, None
     if (

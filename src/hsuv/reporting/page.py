@@ -16,12 +16,12 @@ from hsuv.catalogue import resolve
 from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import UsageError, listed, option, optional, phrase, quoted, spelled
+from hsuv.frames import as_text
 from hsuv.reporting import cohort as cohorts
 from hsuv.reporting import markup, sections
 from hsuv.reporting.cohort import Cohort
 from hsuv.reporting.markup import HIDDEN, note, table, tag
 from hsuv.reporting.tables import Tables
-from hsuv.responses.reasons import as_text
 from hsuv.storage import replacing
 
 _MOST_GROUPS = 50

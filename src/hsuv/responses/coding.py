@@ -3,22 +3,32 @@
 from __future__ import annotations
 
 import datetime
+import functools
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
+from typing import Any
 
-from hsuv.errors import ColumnError, UsageError, option, quoted, require_columns, spelled
+import polars as pl
+
+from hsuv.errors import ColumnError, UsageError, listed, option, quoted, require_columns, spelled
 from hsuv.instruments import MOST_LEVELS, Instrument
+from hsuv.responses.names import dimension_named
 
 Code = int | float | str
 Codes = Code | Iterable[Code] | None
 Missing = Codes | Mapping[str, Codes]
-Labels = Mapping[str, int | None] | Mapping[int, int | None] | None
+Levels = Mapping[str, int | None] | Mapping[int, int | None]
+# The level of each answer; those by dimension; or a labels file, as its path or as a frame.
+Labels = Levels | Mapping[str, Levels] | str | os.PathLike[str] | pl.DataFrame | None
 
 OTHER_COLUMNS = "*"  # among missing codes by column
 BLANKS = ("", "na", "n/a", "null", ".", "nan")
 SPACES = " \t\r\n\u00a0"
+# Chinese, Japanese and Korean keyboards type the first of these for the second.
+WIDE, NARROW = "０１２３４５６７８９．－（）：\u3000", "0123456789.-(): "
 
 # The patterns keep to what Rust, RE2, Java and PostgreSQL read alike, as sql/ takes them from here.
 # Each applies to a cell with SPACES trimmed from its ends.
@@ -61,11 +71,20 @@ class Coding:
     text_labels: Mapping[str, int] = field(default_factory=dict)
     code_labels: Mapping[int, int] = field(default_factory=dict)
     by_column: Mapping[str, Coding] = field(default_factory=dict)
+    # Labels that hold for one dimension, by the name that the user gave it. `on` gives them to its column.
+    by_dimension: Mapping[str, Coding] = field(default_factory=dict)
     first_is_stated: bool = False
     is_ranked: bool = False
 
     @classmethod
-    def of(cls, missing: Missing = None, first_level: int | None = None, labels: Labels = None) -> Coding:
+    def of(cls, missing: Missing = None, first_level: int | None = None, labels: Any = None) -> Coding:
+        """`files.labels.coding` also takes a labels file."""
+        if isinstance(labels, Mapping) and any(isinstance(each, Mapping) for each in labels.values()):
+            inner = {str(key): each for key, each in labels.items() if isinstance(each, Mapping)}
+            flat = cls.of(missing, first_level, {key: each for key, each in labels.items() if str(key) not in inner})
+            own = {key: cls._of_codes(None, first_level, each) for key, each in inner.items()}
+            columns = {name: replace(each, by_dimension=own) for name, each in flat.by_column.items()}
+            return replace(flat, by_dimension=own, by_column=columns)
         if not (isinstance(missing, Mapping) and all(isinstance(key, str) for key in missing)):
             return cls._of_codes(missing, first_level, labels)
         # R gives the unnamed entries of a list the name "".
@@ -78,7 +97,7 @@ class Coding:
         return replace(cls._of_codes(shared, first_level, labels), by_column=own)
 
     @classmethod
-    def _of_codes(cls, missing: Missing, first_level: int | None, labels: Labels) -> Coding:
+    def _of_codes(cls, missing: Missing, first_level: int | None, labels: Any) -> Coding:
         if first_level not in (None, 0, 1):
             raise UsageError(f"{option('first_level')} must be 0 or 1, not {spelled(first_level)}.")
         if labels is not None and not isinstance(labels, Mapping):
@@ -106,10 +125,42 @@ class Coding:
         first = 1 if first_level is None else int(first_level)
         return cls(first, frozenset(whole), frozenset(others), texts, numbers, first_is_stated=first_level is not None)
 
-    def on(self, instrument: Instrument) -> Coding:
+    def _with(self, other: Coding) -> Coding:
+        return replace(
+            self,
+            missing_codes=self.missing_codes | other.missing_codes,
+            missing_texts=self.missing_texts | other.missing_texts,
+            text_labels={**self.text_labels, **other.text_labels},
+            code_labels={**self.code_labels, **other.code_labels},
+        )
+
+    def merged(self) -> Coding:
+        """With the labels of all dimensions together, for a reader that needs to know only which were named."""
+        return functools.reduce(Coding._with, self.by_dimension.values(), self)
+
+    def require_dimensions(self, instrument: Instrument, sets: Sequence[Sequence[str]]) -> None:
+        """Refuse labels for a dimension that none of these sets of columns has."""
+        for key in self.by_dimension:
+            if not any(len(each) > 1 and (key in each or dimension_named(key, instrument)) for each in sets):
+                raise UsageError(
+                    f"{option('labels')} gives answers for {quoted(key)}, which has no column of its own among the "
+                    f"responses. The dimensions of {instrument.name} are {listed(instrument.dimensions, 20)}."
+                )
+
+    def on(self, instrument: Instrument, columns: Sequence[str] = ()) -> Coding:
         """With the instrument's own first level unless another was stated, and labels that give ranks."""
         if self.is_ranked:
             return self
+        if self.by_dimension and len(columns) > 1:
+            own = {}
+            for dimension, column in zip(instrument.dimensions, columns, strict=True):
+                keys = [
+                    key for key in self.by_dimension if key == column or dimension_named(key, instrument) == dimension
+                ]
+                own[column] = functools.reduce(
+                    Coding._with, map(self.by_dimension.__getitem__, keys), self.of_column(column)
+                )
+            return replace(self, by_column={**self.by_column, **own}).on(instrument)
         levels = [*self.text_labels.items(), *self.code_labels.items()]
         if wrong := [label for label, level in levels if level < instrument.first_level]:
             raise UsageError(
@@ -150,11 +201,19 @@ class Coding:
             declared[name] = list(dict.fromkeys([*declared.get(name, ()), *codes]))
         return option("missing", declared)
 
+    def declaring_in(self, codes: Mapping[str, Sequence[int | str]], everywhere: Sequence[int | str] = ()) -> str:
+        """The option that adds codes to those that some columns have now, and others to those of every column."""
+        shared = [*self.codes, *everywhere]
+        own = {
+            name: [*self.of_column(name).codes, *everywhere, *codes.get(name, ())] for name in (*self.by_column, *codes)
+        }
+        return option("missing", ({OTHER_COLUMNS: shared} if shared else {}) | own)
+
     def is_plain(self, count: int) -> bool:
         """Whether the levels are simply the numbers from `first_level` on, in every column."""
         numbers = range(self.first_level, self.first_level + count)
         codings = (self, *self.by_column.values())
-        return not (self.text_labels or self.code_labels) and all(c.missing_codes.isdisjoint(numbers) for c in codings)
+        return all(not (c.text_labels or c.code_labels) and c.missing_codes.isdisjoint(numbers) for c in codings)
 
     def levels(self, count: int) -> dict[int, int]:
         """The level of each number that stands for one, on a dimension with `count` levels.

@@ -1,21 +1,23 @@
-"""Finding the response columns by name."""
+"""Sets of response columns: those that the user names, and those that their own names show."""
 
 from __future__ import annotations
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from hsuv.errors import ColumnError, UsageError, listed, option, quoted, require_columns, spelled, warn
+from hsuv.errors import ColumnError, UsageError, listed, option, quoted, spelled, warn
 from hsuv.instruments import Instrument, families
+from hsuv.responses.coding import Coding
+from hsuv.responses.evidence import Evidence
 from hsuv.responses.names import PROFILE, Mention, dimension_named, fold, mentions
 
 Columns = str | Sequence[str] | Mapping[str, str]
 _Group = dict[str, list[tuple[str, Mention]]]
 
 
-_VISIT_WORDS = re.compile(
+VISIT_WORDS = re.compile(
     r"(?:\d|pre|post|op|before|after|bl|fu|baseline|followup|wave|visit|(?:week|month|year)s?|[tvwmy])*"
 )
 
@@ -33,6 +35,11 @@ class Responses:
     columns: tuple[str, ...]
     prefix: str = ""
     suffix: str = ""
+    evidence: Evidence = field(default_factory=lambda: Evidence(()), compare=False, repr=False)
+
+    def coded(self, coding: Coding) -> Coding:
+        """The coding as it applies to these columns."""
+        return coding.on(self.instrument, self.columns)
 
     @property
     def is_profile(self) -> bool:
@@ -90,68 +97,23 @@ def declared(columns: Columns, instrument: Instrument, argument: str = "columns"
     return Responses(instrument, names)
 
 
-def find(available: Sequence[str], instrument: Instrument, columns: Columns | None = None) -> list[Responses]:
-    """Every set of response columns among the available ones, in the order of the data."""
-    if isinstance(columns, Selection) and complete_sets(columns, instrument):
-        return find(columns, instrument)
-    if columns is not None:
-        responses = declared(columns, instrument)
-        require_columns(responses.columns, available)
-        return [responses]
-    groups = _groups(available, instrument)
-    found = complete_sets(available, instrument) or _profiles(available, instrument)
-    if not found:
-        raise ColumnError(_not_found(available, groups, instrument))
-    used = [column for responses in found for column in responses.columns]
-    require_columns(used, available)
-    if len(set(used)) < len(used):
-        raise ColumnError(
-            f"The columns {listed(dict.fromkeys(used), 10)} can be read as {instrument.name} responses in "
-            f"more than one way. Name one set with {option('columns')}."
-        )
-    for group in groups:
-        if len(group) == len(instrument.dimensions) - 1 and set(used).isdisjoint(_first_columns(group)):
-            warn(f"Not used: {_incomplete(group, instrument)}")
-    for responses in found:
-        _ask_about_numbered_items(responses, available)
-    return _of_this_version(found, instrument)
-
-
-def _ask_about_numbered_items(responses: Responses, available: Sequence[str]) -> None:
-    """Items known by their numbers alone, as q1 to q12 are, may be those of another questionnaire."""
-    instrument, count, last = responses.instrument, len(responses.columns), responses.columns[-1]
-    if not instrument.dimensions[-1].endswith(str(count)):
-        return
-    before, number, after = last.rpartition(str(count))
-    rest = re.sub(f"{fold(instrument.name)}|{fold(instrument.short_name)}", "", fold(responses.visit))
-    doubts = {
-        "the numbered columns go on": number and f"{before}{count + 1}{after}" in available,
-        f"{quoted(responses.visit)} may name another questionnaire": not _VISIT_WORDS.fullmatch(rest),
-    }
-    if doubt := next((text for text, applies in doubts.items() if applies), None):
-        warn(
-            f"{quoted(responses.columns[0])} to {quoted(last)} were read as {instrument.name}, but {doubt}. "
-            f"Check the value set; if it is right, name them with {option('columns')}."
-        )
-
-
 def complete_sets(available: Sequence[str], instrument: Instrument) -> list[Responses]:
     """The sets of names that cover every dimension."""
     size = len(instrument.dimensions)
-    return [_responses(group, instrument) for group in _groups(available, instrument) if len(group) == size]
+    return [_responses(group, instrument) for group in groups(available, instrument) if len(group) == size]
 
 
 def response_columns(available: Sequence[str]) -> set[str]:
     """The columns that look like responses to any instrument. File readers find the header by them."""
     found: set[str] = set()
     for instrument in families():
-        for group in _groups(available, instrument):
+        for group in groups(available, instrument):
             if len(group) == len(instrument.dimensions):
                 found.update(column for entries in group.values() for column, _ in entries)
     return found or {column for column in available if dimension_named(column, None)}
 
 
-def _groups(available: Sequence[str], instrument: Instrument) -> list[_Group]:
+def groups(available: Sequence[str], instrument: Instrument) -> list[_Group]:
     """Columns that name a dimension, grouped by what else their names hold."""
     plain: dict[tuple[str, str], _Group] = defaultdict(lambda: defaultdict(list))
     unnumbered: dict[tuple[str, str], _Group] = defaultdict(lambda: defaultdict(list))
@@ -165,14 +127,14 @@ def _groups(available: Sequence[str], instrument: Instrument) -> list[_Group]:
                 entry = (column, Mention(mention.dimension, prefix, mention.suffix))
                 unnumbered[fold(prefix), fold(mention.suffix)][mention.dimension].append(entry)
     size = len(instrument.dimensions)
-    groups = list(plain.values())
-    used = {column for group in groups if len(group) == size for column in _first_columns(group)}
-    return groups + [
-        group for group in unnumbered.values() if len(group) == size and used.isdisjoint(_first_columns(group))
+    found = list(plain.values())
+    used = {column for group in found if len(group) == size for column in first_columns(group)}
+    return found + [
+        group for group in unnumbered.values() if len(group) == size and used.isdisjoint(first_columns(group))
     ]
 
 
-def _first_columns(group: _Group) -> list[str]:
+def first_columns(group: _Group) -> list[str]:
     return [entries[0][0] for entries in group.values()]
 
 
@@ -192,7 +154,7 @@ def _responses(group: _Group, instrument: Instrument) -> Responses:
     return Responses(instrument, tuple(columns), mention.prefix, mention.suffix)
 
 
-def _profiles(available: Sequence[str], instrument: Instrument) -> list[Responses]:
+def profiles(available: Sequence[str], instrument: Instrument) -> list[Responses]:
     found: dict[str, list[Responses]] = defaultdict(list)
     others = {fold(each.family) for each in families()} - {fold(instrument.family)}
     for column in available:
@@ -214,62 +176,10 @@ def _profiles(available: Sequence[str], instrument: Instrument) -> list[Response
     ]
 
 
-def _version(responses: Responses) -> int | None:
-    """The number of levels that the columns' names claim, as `eq5d_5l_mo` and CDISC's codes do."""
-    text = f"{responses.prefix} {responses.suffix}".lower()
-    if stated := re.search(r"(?<!\d)([35])l(?![a-z])", text):
-        return int(stated[1])
-    if coded := re.search(r"eq5d0([12])(?!\d)", text):
-        return {"1": 3, "2": 5}[coded[1]]
-    return None
-
-
-def _of_this_version(found: list[Responses], instrument: Instrument) -> list[Responses]:
-    if instrument.other_version is None:
-        return found
-    matching = [responses for responses in found if _version(responses) in (None, instrument.levels[0])]
-    for responses in found:
-        if responses not in matching:
-            claim = f"The name of {quoted(responses.columns[0])} suggests {_version(responses)}L responses"
-            if matching:
-                warn(f"{claim}, so its set of columns was not used as {instrument.name}.")
-            else:
-                warn(f"{claim}, but they were read as {instrument.name}. Check the value set.")
-    return matching or found
-
-
-def _incomplete(group: _Group, instrument: Instrument) -> str:
+def incomplete(group: _Group, instrument: Instrument) -> str:
     absent = [dimension for dimension in instrument.dimensions if dimension not in group]
-    return f"the columns {listed(_first_columns(group))} have no partner for {', '.join(absent)}."
+    return f"the columns {listed(first_columns(group))} have no partner for {', '.join(absent)}."
 
 
-def _numbered(available: Sequence[str], size: int) -> list[str] | None:
-    """The likeliest run of columns numbered 1 to `size`."""
-    runs: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
-    for column in available:
-        for number in re.finditer(r"\d{1,6}", column):
-            runs[column[: number.start()], column[number.end() :]][int(number.group())] = column
-    whole = [(key, run) for key, run in runs.items() if all(n in run for n in range(1, size + 1))]
-    if not whole:
-        return None
-    _, run = min(whole, key=lambda entry: (not re.search("eq|hui", entry[0][0], re.I), len(entry[1])))
-    return [run[number] for number in range(1, size + 1)]
-
-
-def _not_found(available: Sequence[str], groups: list[_Group], instrument: Instrument) -> str:
-    order = ", ".join(instrument.dimensions)
-    start = f"Found no {instrument.name} responses"
-    nearest = max(groups, key=len, default={})
-    if len(nearest) >= 3:
-        cause = f"{start}: {_incomplete(nearest, instrument)}"
-    elif numbered := _numbered(available, len(instrument.dimensions)):
-        return (
-            f"{start} by name. Numbered columns do not say which dimension each holds. "
-            f"If these are {order} in that order, pass {option('columns', numbered)}"
-        )
-    else:
-        cause = f"{start} among the columns {listed(available, 12)}."
-    return (
-        f"{cause} Name the columns of {order}, in that order, with "
-        f"{option('columns', ['...'] * len(instrument.dimensions))}, or name one column of profiles."
-    )
+def nearest_group(available: Sequence[str], instrument: Instrument) -> _Group:
+    return max(groups(available, instrument), key=len, default={})

@@ -17,7 +17,7 @@ import polars as pl
 
 from hsuv.errors import ColumnError, quoted, type_name
 from hsuv.instruments import DIGITS_IN_INT32, Instrument
-from hsuv.responses.coding import BLANKS, CODE_PATTERN, SPACES, Coding, profile_pattern
+from hsuv.responses.coding import BLANKS, CODE_PATTERN, NARROW, SPACES, WIDE, Coding, profile_pattern
 from hsuv.responses.coding import normal as normal_text
 
 _NO_FRACTION = 2.0**52  # A double this large has no bits left for a fraction.
@@ -44,6 +44,11 @@ def trimmed(text: pl.Expr) -> pl.Expr:
     return text.str.strip_chars(SPACES)
 
 
+def narrowed(text: pl.Expr) -> pl.Expr:
+    """Trimmed, and with ordinary digits for full-width ones."""
+    return trimmed(text.str.replace_many(list(WIDE), list(NARROW)))
+
+
 def normal(text: pl.Expr) -> pl.Expr:
     return trimmed(text).str.to_lowercase()
 
@@ -60,7 +65,7 @@ def word_codes(coding: Coding) -> dict[str, int]:
 
 def written_code(text: pl.Expr, coding: Coding) -> pl.Expr:
     """The code in any accepted spelling of a level, or null."""
-    code = trimmed(text).str.extract(CODE_PATTERN).cast(pl.Int32, strict=False)
+    code = narrowed(text).str.extract(CODE_PATTERN).cast(pl.Int32, strict=False)
     if not (words := word_codes(coding)):
         return code
     return pl.coalesce(normal(text).replace_strict(words, default=None, return_dtype=pl.Int32), code)
@@ -74,7 +79,9 @@ def is_padded(instrument: Instrument, coding: Coding, *, is_text: bool) -> bool:
 def written_profile(text: pl.Expr, instrument: Instrument, coding: Coding, *, is_text: bool = True) -> pl.Expr:
     """The number in any accepted spelling of a profile, or null."""
     pattern = profile_pattern(len(instrument.levels), padded=is_padded(instrument, coding, is_text=is_text))
-    return trimmed(text).str.extract(pattern).str.replace_all("[^0-9]", "").cast(profile_type(instrument), strict=False)
+    return (
+        narrowed(text).str.extract(pattern).str.replace_all("[^0-9]", "").cast(profile_type(instrument), strict=False)
+    )
 
 
 def profile_type(instrument: Instrument) -> type[pl.DataType]:

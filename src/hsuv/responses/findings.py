@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
 
 from hsuv.errors import DataError, counted, listed, option, phrase, quoted
-from hsuv.responses import reasons
+from hsuv.responses import questions, reasons
 from hsuv.responses.coding import Coding
 from hsuv.responses.columns import Responses
 from hsuv.responses.keys import Key
@@ -17,6 +17,7 @@ from hsuv.responses.problems import OTHER_VALUES, SCHEMA, Problems
 
 # In a general population about one person in ten reports a level above 3.
 MANY_ROWS = 100
+_MOST_DECLARED = 1000  # values in a batch, as profiles with a missing digit are many
 
 
 class ResponseError(DataError):
@@ -53,13 +54,17 @@ class Findings:
     keys: Sequence[Key] = ()
     cells: Problems = field(default_factory=Problems)
     rows: int = 0
+    # By column, how often each value that is missing by declaration occurs.
+    declared: dict[str, Counter[str]] = field(default_factory=dict)
 
     def add(self, tally: Tally, column: str, found: pl.DataFrame) -> None:
-        """Record a response column's bad values, once however many instruments read the same rows."""
-        readers = [each for each in self.tallies if column in each.responses.columns]
-        # The instrument with the fewest levels objects to all that the others do.
-        if self.keys or tally is min(readers, key=lambda each: each.responses.instrument.size):
-            self.cells.add(column, found)
+        """Record a response column's values that are no level, once however many instruments read the same rows."""
+        if self.keys or tally.responses is self._responses(column):
+            is_missing = found["reason"] == reasons.MISSING
+            self.cells.add(column, found.filter(~is_missing))
+            self.declared.setdefault(column, Counter()).update(
+                dict(found.filter(is_missing).select("value", "count").head(_MOST_DECLARED).iter_rows())
+            )
 
     def problems(self) -> pl.DataFrame:
         """The bad cells, then the findings about whole sets of columns."""
@@ -85,6 +90,7 @@ class Findings:
         if stop:
             raise ResponseError(stop, self.problems())
         warnings = [f"{consequence} {self.describe(cells)}"] if len(cells) else []
+        warnings += self.cautions()
         for tally in self.tallies:
             if tally.looks_like_3l:
                 warnings.append(
@@ -96,31 +102,21 @@ class Findings:
                 warnings.append(f"No row can be scored from {listed(tally.responses.columns)}.")
         return warnings
 
+    def cautions(self) -> list[str]:
+        """Where the data speak against what the user declared."""
+        found = (questions.about_declared(each.responses, self.coding, self.declared) for each in self.tallies)
+        return list(dict.fromkeys(filter(None, found)))
+
     def stop(self, cells: pl.DataFrame, *, need_a_score: bool = True) -> str | None:
         """The finding, if any, after which even the rows that look valid cannot be trusted."""
-        if found := _commonest_column(cells, reasons.ZERO):
-            name, count = found
-            top = max(max(tally.responses.instrument.levels) for tally in self.tallies)
-            return (
-                f"Column {quoted(name)} holds 0 in {counted(count)}. If levels run 0-{top - 1}, pass "
-                f"{option('first_level', 0)}; if 0 means missing, pass {self.coding.declaring([0])}."
-            )
-        if found := _commonest_column(cells, reasons.ONE_TOO_HIGH):
-            name, count = found
-            top = max(max(each.responses.instrument.levels) for each in self.tallies if name in each.responses.columns)
-            return (
-                f"Column {quoted(name)} holds {top} in {counted(count)}, and the levels run 0-{top - 1}. "
-                f"If they are coded 1-{top}, pass {option('first_level', 1)}; "
-                f"if {top} means missing, pass {self.coding.declaring([top])}."
-            )
-        if found := _commonest_column(cells, reasons.ABOVE_3):
-            name, count = found
-            codes = [code for code, level in self.coding.levels(5).items() if level > 3]
-            return (
-                f"Column {quoted(name)} holds level 4 or 5 in {counted(count)}, but the value set is for "
-                "three levels. If these are 5L responses, use a 5L value set, or an EQ-5D-3L set's id with "
-                f'"+crosswalk"; if the codes mean missing, pass {self.coding.declaring(codes)}.'
-            )
+        for reason, question in questions.STOPS.items():
+            if found := _commonest_column(cells, reason):
+                name, count = found
+                responses = self._responses(name)
+                values = cells.filter(pl.col("column").is_in(responses.columns), reason=reason)["value"].to_list()
+                return questions.about_scale(responses, self.coding) or question(
+                    responses, self.coding, name, count, values
+                )
         if len(cells) and len(ambiguous := cells.filter(reason=reasons.AMBIGUOUS_CODE)):
             return self.describe(ambiguous)
         if need_a_score and self.rows and not any(tally.scored for tally in self.tallies):
@@ -128,6 +124,11 @@ class Findings:
             cause = self.describe(cells) if len(cells) else "Every row has a missing response."
             return f"No row can be scored from {listed(dict.fromkeys(columns))}. {cause}"
         return None
+
+    def _responses(self, column: str) -> Responses:
+        """The set that a column belongs to. The instrument with the fewest levels objects to all that others do."""
+        readers = [each.responses for each in self.tallies if column in each.responses.columns]
+        return min(readers, key=lambda each: each.instrument.size)
 
     def describe(self, cells: pl.DataFrame) -> str:
         """The commonest bad cells, and the options that may explain them."""
@@ -143,30 +144,18 @@ class Findings:
         return " ".join(sentences + self.advice(shown))
 
     def advice(self, cells: pl.DataFrame) -> list[str]:
-        codes: dict[int | str, None] = {}
-        words: list[str] = []
-        widths = {len(tally.responses.instrument.levels) for tally in self.tallies}
-        for value, reason in cells.select("value", "reason").iter_rows():
-            if reason not in (reasons.NOT_A_LEVEL, reasons.NOT_A_PROFILE) or value == OTHER_VALUES:
-                continue
-            text = value.strip()
-            if reason == reasons.NOT_A_PROFILE and text.isdecimal() and len(text) in widths:
-                codes |= dict.fromkeys(int(digit) for digit in text if digit > "6")
-            elif number := re.fullmatch(r"(-?[0-9]{1,5})(?:\.0*)?", text):
-                if reason == reasons.NOT_A_LEVEL or re.fullmatch(r"-.*|[6-9]+", number[1]):
-                    codes[int(number[1])] = None
-            elif reason == reasons.NOT_A_LEVEL and re.search(r"[^\W\d]", text):
-                words.append(text)
         advice = [text for key in self.keys if (text := key.advice(cells.filter(column=key.column)))]
-        if likely := list(codes)[:4]:
-            verb = "means" if len(likely) == 1 else "mean"
-            advice.append(f"If {', '.join(map(str, likely))} {verb} missing, pass {self.coding.declaring(likely)}.")
-        if words:
-            advice.append(
-                f"If words stand for levels, give each its level with {option('labels', {words[0]: '...'})}; "
-                f"if one means missing, add it to {option('missing')}."
-            )
-        return advice
+        unread = cells.filter(pl.col("reason").is_in([reasons.NOT_A_LEVEL, reasons.NOT_A_PROFILE]))
+        values = [
+            (name, value.strip())
+            for name, value in unread.select("column", "value").iter_rows()
+            if value != OTHER_VALUES
+        ]
+        if not values:
+            return advice
+        return advice + questions.about_cells(
+            [(self._responses(name), name, value) for name, value in values], self.coding
+        )
 
 
 def _shown(value: str | None) -> str:

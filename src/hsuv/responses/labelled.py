@@ -9,8 +9,8 @@ from typing import Any
 
 import polars as pl
 
+from hsuv.frames import as_text
 from hsuv.responses.coding import CODE_PATTERN, Coding, normal
-from hsuv.responses.reasons import as_text
 
 _NO_PROBLEM = re.compile(r"\bno (?:problem|pain|difficult)|\bnot anxious|^none$")
 
@@ -35,7 +35,7 @@ class ColumnLabels:
     tags: pl.Series | None = None  # the letters of Stata's .a to .z, whose cells are null
     stored: Stored | None = None
 
-    def _is_missing(self, code: Any) -> bool:
+    def is_missing(self, code: Any) -> bool:
         return any(isinstance(low, str) == isinstance(code, str) and low <= code <= high for low, high in self.missing)
 
     def codes_mislead(self) -> bool:
@@ -44,7 +44,7 @@ class ColumnLabels:
         Stata's `encode` and SPSS's AUTORECODE number the labels alphabetically, so that the answers
         1, 3 and 5 become the codes 1, 2 and 3.
         """
-        codes = sorted(code for code in self.values if not isinstance(code, str) and not self._is_missing(code))
+        codes = sorted(code for code in self.values if not isinstance(code, str) and not self.is_missing(code))
         texts = [normal(self.values[code]) for code in codes]
         stated = [(code, re.match(CODE_PATTERN, text)) for code, text in zip(codes, texts, strict=True)]
         if any(match for _, match in stated):
@@ -77,6 +77,7 @@ class ColumnLabels:
         for low, high in self.missing:
             if isinstance(low, str) == (cells.dtype == pl.String):
                 cells = cells.set(((cells >= low) & (cells <= high)).fill_null(False), None)
+        coding = coding and coding.merged()
         declared = {*coding.text_labels, *coding.missing_texts} if coding else set()
         chosen = {code: text for code, text in self.values.items() if normal(text) in declared}
         if self.codes_mislead() and not (coding and coding.code_labels):

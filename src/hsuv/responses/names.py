@@ -116,3 +116,19 @@ def dimension_named(name: str, instrument: Instrument | None) -> str | None:
         if not fold(mention.prefix + mention.suffix):
             return mention.dimension
     return None
+
+
+def _own_words(instrument: Instrument) -> str:
+    """A pattern for the instrument's name, folded. EQ-5D is also called EQ, and LQ_1EQL is a national survey's."""
+    names = sorted({fold(instrument.name), fold(instrument.family), fold(instrument.short_name)}, key=len, reverse=True)
+    return "|".join(["eq5d[35]l|euroqol"] * (instrument.family == "eq5d") + names + [instrument.family.rstrip("3")])
+
+
+def names_instrument(text: str, instrument: Instrument) -> bool:
+    words = "|".join(fold(word) for word in re.findall(r"[^\W\d_]+|\d+", text))
+    starts = (words[place:].replace("|", "") for place in range(len(words)) if words[place - 1 : place] in ("", "|"))
+    return any(re.match(f"(?:{_own_words(instrument)})(?!ua|ui)", start) for start in starts)
+
+
+def without_instrument(text: str, instrument: Instrument) -> str:
+    return re.sub(_own_words(instrument), "", fold(text))

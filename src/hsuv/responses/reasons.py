@@ -19,15 +19,9 @@ NOTHING_SCORED = "no scorable row"
 AMBIGUOUS_CODE = "undeclared code that makes others ambiguous"
 
 
-def as_text(values: pl.Series) -> pl.Series:
-    """Values as a user would write them: 9.0 is 9."""
-    text = values.cast(pl.String)
-    return text.str.strip_suffix(".0") if values.dtype.is_float() else text
-
-
 def reason(text: pl.Expr, responses: Responses, coding: Coding) -> pl.Expr:
     """The reason for a cell that is known to be neither empty nor valid."""
-    instrument, coding = responses.instrument, coding.on(responses.instrument)
+    instrument, coding = responses.instrument, responses.coded(coding)
     code = decode.written_code(text, coding)
     absent = decode.normal(text).is_in([*BLANKS, *coding.missing_texts]) | code.is_in(list(coding.missing_codes))
     codes = [code]

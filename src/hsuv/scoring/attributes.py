@@ -15,10 +15,11 @@ from hsuv.catalogue.valueset import ValueSet
 from hsuv.engines import engine_for
 from hsuv.engines.interface import Plan, Task
 from hsuv.errors import UsageError, ValueSetError, listed, quoted, require_columns
+from hsuv.files import labels as label_files
 from hsuv.files.reader import read
 from hsuv.instruments import families
 from hsuv.resources import VALUESETS
-from hsuv.responses import columns as response_columns
+from hsuv.responses import evidence, search
 from hsuv.responses.coding import Coding, Labels, Missing
 from hsuv.responses.columns import Columns
 from hsuv.scoring import verbs
@@ -66,7 +67,7 @@ def attribute_plan(available: Sequence[str], source: Any, coding: Coding, column
             method="single-attribute utility",
             coefficients={"scale": 1.0, "offset": 0.0, **weights},
         )
-    found = response_columns.find(available, instrument, columns)
+    found = search.find(available, instrument, columns)
     tasks = [
         Task(
             each,
@@ -99,7 +100,7 @@ def single_attribute_utilities(
     >>> single_attribute_utilities(pl.DataFrame({"profile": [31111111]}), "hui3-japan-2020")["vision_utility"].item()
     0.77
     """
-    engine = engine_for(data)
-    plan = attribute_plan(engine.rows.names, table, Coding.of(missing, first_level, labels), columns)
+    engine, coding = engine_for(data), label_files.coding(missing, first_level, labels)
+    plan = attribute_plan(evidence.of(engine.rows, coding), table, coding, columns)
     scored: Frame = verbs.run(engine, plan, strict=strict)
     return scored

@@ -10,7 +10,7 @@ from hsuv.catalogue.valueset import ValueSet
 from hsuv.engines.interface import Plan, Task
 from hsuv.errors import ColumnError, UnknownValueSetError, UsageError, listed, option, quoted, require_columns, spelled
 from hsuv.instruments import Instrument, find_instrument
-from hsuv.responses import columns as response_columns
+from hsuv.responses import search
 from hsuv.responses.coding import BLANKS, Coding, normal
 from hsuv.responses.columns import Columns, Responses
 from hsuv.responses.findings import ResponseError
@@ -72,7 +72,7 @@ def for_checking(available: Sequence[str], subject: object, coding: Coding, colu
     if instrument is None:
         return None
     coding.require_columns(available)
-    return Plan([Task(responses) for responses in response_columns.find(available, instrument, columns)], coding)
+    return Plan([Task(responses) for responses in search.find(available, instrument, columns)], coding)
 
 
 def per_class(
@@ -104,7 +104,7 @@ def _require_name(name: object) -> None:
 def _labelled(
     available: Sequence[str], instrument: Instrument, columns: Columns | None, name: str
 ) -> list[tuple[Responses, str]]:
-    found = response_columns.find(available, instrument, columns)
+    found = search.find(available, instrument, columns)
     return [(responses, name if len(found) == 1 else responses.label(name)) for responses in found]
 
 

@@ -20,6 +20,7 @@ from hsuv.frames import plain
 from hsuv.responses.findings import Findings
 from hsuv.responses.labelled import ColumnLabels
 from hsuv.scoring import plan as plans
+from hsuv.scoring.agreement import Agreement
 from hsuv.storage import reason
 
 # Told the share of the file done, and the rows so far.
@@ -59,14 +60,14 @@ def _batches(source: Source, hints: Hints) -> Iterator[pl.DataFrame]:
         reader.shutdown(wait=False)  # After an error, this may run in the reader's own thread.
 
 
-def _only_inputs(plan: Plan) -> Hints:
-    return Hints(only=plan.inputs, levels=plan.level_columns)
+def _only_inputs(plan: Plan, agreement: Agreement) -> Hints:
+    return Hints(only=[*plan.inputs, *agreement.tolerances], levels=plan.level_columns)
 
 
-def inspect(source: Source, plan: Plan, progress: Progress) -> Findings:
+def inspect(source: Source, plan: Plan, progress: Progress, agreement: Agreement) -> Findings:
     scorer = Scorer(plan)
-    for batch in _batches(source, _only_inputs(plan)):
-        scorer.score(source.honoured(batch, plan.inputs, plan.coding))
+    for batch in _batches(source, _only_inputs(plan, agreement)):
+        agreement.add(batch, scorer.score(source.honoured(batch, plan.inputs, plan.coding)))
         progress(source.progress, scorer.findings.rows)
     _require_rows(source, scorer.findings)
     return scorer.findings
@@ -91,7 +92,7 @@ def _about(plan: Plan) -> dict[str, Any]:
 
 
 def score_file(
-    source: Source, plan: Plan, output: str | IO[bytes], *, strict: bool, progress: Progress
+    source: Source, plan: Plan, output: str | IO[bytes], *, strict: bool, progress: Progress, agreement: Agreement
 ) -> tuple[Findings, list[str]]:
     """Write the rows with their utilities, to a path or as CSV to a stream. Returns the findings and warnings.
 
@@ -104,11 +105,13 @@ def score_file(
 
     def scored() -> Iterator[pl.DataFrame]:
         scorer = Scorer(plan)
-        hints = _only_inputs(plan) if separator == source.separator else Hints()
+        agreement.clear()
+        hints = _only_inputs(plan, agreement) if separator == source.separator else Hints()
         if separator:  # the header
             yield pl.DataFrame(schema={**source.schema, **dict.fromkeys(plan.outputs, pl.Float64)})
         for batch in _batches(source, hints):
             added = scorer.score(source.honoured(batch, plan.inputs, plan.coding))
+            agreement.add(batch, added)
             if typer:
                 batch = typer.convert(batch)
                 hints.integers = typer.integers

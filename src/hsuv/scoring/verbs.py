@@ -12,7 +12,9 @@ from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.engines import engine_for, expressions
 from hsuv.engines.interface import Engine, Plan
 from hsuv.errors import warn
-from hsuv.responses.coding import Coding, Labels, Missing
+from hsuv.files import labels as label_files
+from hsuv.responses import evidence
+from hsuv.responses.coding import Labels, Missing
 from hsuv.responses.columns import Columns, declared
 from hsuv.scoring import plan as plans
 
@@ -42,7 +44,8 @@ def score(
         be a dict from the column's values to value sets.
     missing: the codes that mean no answer; or a dict of them by column, where "*" stands for the others.
     first_level: the code of the lowest level, 0 or 1, if it is not the instrument's own.
-    labels: the level of each word or code, such as `{"none": 1, "slight": 2}`.
+    labels: the level of each word or code, such as `{"none": 1, "slight": 2}`; a dict of those by
+        dimension; or the table of `answer_labels` filled in, as a frame or a file.
     strict: make any invalid cell an error, not a null and a warning.
 
     Lazy frames, relations and Spark frames cannot look ahead: a bad cell gives null in silence, so
@@ -51,8 +54,10 @@ def score(
     >>> score(pl.DataFrame({"profile": [11111, 23245]}), "eq5d-5l-england-2018")["utility"].to_list()
     [1.0, 0.247]
     """
-    engine, coding = engine_for(data), Coding.of(missing, first_level, labels)
-    plan = plans.make(engine.rows.names, value_set, coding, columns=columns, name=name, by=by, distinct=engine.distinct)
+    engine, coding = engine_for(data), label_files.coding(missing, first_level, labels)
+    plan = plans.make(
+        evidence.of(engine.rows, coding), value_set, coding, columns=columns, name=name, by=by, distinct=engine.distinct
+    )
     scored: Frame = run(engine, plan, strict=strict)
     return scored
 
@@ -74,8 +79,9 @@ def utility(
     """
     chosen = resolve.value_set(value_set)
     responses = declared(chosen.instrument.dimensions if columns is None else columns, chosen.instrument)
-    coding = Coding.of(missing, first_level, labels)
+    coding = label_files.coding(missing, first_level, labels)
     coding.require_columns(responses.columns)
+    coding.require_dimensions(chosen.instrument, [responses.columns])
     return expressions.expression(chosen, responses, coding)
 
 
@@ -98,8 +104,8 @@ def check(
     >>> check(pl.DataFrame({"profile": [11111, 11911]}), "eq5d-5l").rows()
     [('profile', '11911', 'not a profile', 1, 2)]
     """
-    engine, coding = engine_for(data), Coding.of(missing, first_level, labels)
-    available = engine.rows.names
+    engine, coding = engine_for(data), label_files.coding(missing, first_level, labels)
+    available = evidence.of(engine.rows, coding)
     plan = plans.for_checking(available, value_set if by is None else None, coding, columns) or plans.make(
         available, value_set, coding, columns=columns, name="utility", by=by, distinct=engine.distinct
     )

@@ -16,13 +16,25 @@ from numpy.typing import NDArray
 
 from hsuv import frames
 from hsuv.analysis.rows import located, number
-from hsuv.errors import DataError, UsageError, counted, listed, option, phrase, quoted, require_columns, spelled, warn
+from hsuv.errors import (
+    DataError,
+    UsageError,
+    counted,
+    default_column,
+    listed,
+    option,
+    phrase,
+    quoted,
+    require_columns,
+    spelled,
+    warn,
+)
 from hsuv.files.reader import read
+from hsuv.frames import as_text
 from hsuv.instruments import Instrument
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding
 from hsuv.responses.columns import Responses
-from hsuv.responses.reasons import as_text
 
 Array = NDArray[Any]
 Names = Mapping[str, str] | None
@@ -83,8 +95,10 @@ class Table:
         if names is not None and (not isinstance(names, Mapping) or not set(names) <= set(_COLUMNS)):
             raise UsageError(f"{option('columns')} gives your own name for any of {listed(_COLUMNS, 20)}.")
         data = loaded(source)
-        actual = {name: (names or {}).get(name, name) for name in wanted} | {f"own {name}": name for name in more}
-        require_columns(actual.values(), frames.of(data).names)
+        available = frames.of(data).names
+        actual = {name: default_column((names or {}).get(name, name), name, available) for name in wanted}
+        actual |= {f"own {name}": name for name in more}
+        require_columns(actual.values(), available)
         found = frames.collect(data, list(actual.values()))
         if found.is_empty():
             raise DataError(f"The {what} have no rows.")

@@ -11,9 +11,9 @@ import polars as pl
 
 from hsuv import frames
 from hsuv.errors import DataError, UsageError, listed, one_of, option, quoted, require_columns
+from hsuv.frames import as_text
 from hsuv.instruments import instrument as instrument_named
 from hsuv.mapping.values import aligned, as_numbers, as_series, first_column, shaped_like
-from hsuv.responses.reasons import as_text
 from hsuv.scoring.plan import require_new
 from hsuv.valuation.data import Array, Names, Table, loaded, truths
 
