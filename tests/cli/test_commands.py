@@ -147,3 +147,27 @@ def test_demo(cli):
     scored = hsuv.read("hsuv-demo/synthetic-scored.csv")
     assert scored["post_utility"].mean() > scored["pre_utility"].mean()
     assert "A synthetic registry" in Path("hsuv-demo/report.html").read_text()
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "sav", "json"])
+def test_qalys_and_transfer_take_any_form_of_file(cli, suffix):
+    """Names in capitals, decimal commas, dates and a title row."""
+
+    def save(name, table):
+        frame = pl.DataFrame(table)
+        if suffix == "csv":
+            Path(name + ".csv").write_text("Export\n\n" + frame.write_csv(separator=";"), encoding="utf-16")
+        else:
+            frame.write_json(name + ".json") if suffix == "json" else hsuv.write(frame, f"{name}.{suffix}")
+        return f"{name}.{suffix}"
+
+    visits = {"ID": ["007", "007"], "UTILITY": ["0,5", "0,700"]}
+    for times, flags in (({"Years": ["0,0", "1,000"]}, ()), ({"Day": ["31.01.2021", "31.01.2022"]}, ("--time", "Day"))):
+        status, out, err = cli("qalys", save("visits", visits | times), *flags)
+        assert status == 0, err
+        assert pl.read_csv(out.encode(), infer_schema_length=0).select("ID", pl.col("qalys").cast(float).round(2)).row(
+            0
+        ) == ("007", 0.6)
+    studies = save("studies", {"Mean": ["0,800"], "SE": ["0,010"]})
+    status, out, err = cli("transfer", studies, "--from", "eq5d-3l-us-2005", "--to", "eq5d-3l-uk-1997")
+    assert pl.read_csv(out.encode()).select(pl.col("utility", "utility_se").round(3)).row(0) == (0.724, 0.015)

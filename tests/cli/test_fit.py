@@ -75,3 +75,11 @@ def test_refusals(cli):
 def test_a_flag_is_never_ignored_in_silence(cli, arguments, message):
     status, _, err = cli("fit", *arguments.split())
     assert (status, message in err) == (0, True)
+
+
+def test_files_in_other_forms_give_the_same_fit(cli):
+    for name in ("ctto", "dce"):
+        table = hsuv.read(f"{name}.csv").rename(str.upper)
+        Path(f"{name}.txt").write_text("Étude\n" + table.write_csv(separator=":", decimal_comma=True), encoding="cp850")
+    other = cli("fit", "hybrid", "ctto.txt", "dce.txt", "--separator", ":", "--encoding", "cp850")
+    assert other.out == cli("fit", "hybrid", "ctto.csv", "dce.csv").out != ""

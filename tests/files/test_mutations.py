@@ -1,0 +1,121 @@
+"""The parsers written here, on damaged input: they give what a plain reader gives, or an HsuvError."""
+
+import csv
+import io
+import os
+import random
+import warnings
+from contextlib import suppress
+
+import polars as pl
+import pytest
+
+import hsuv
+from hsuv.files import header, records
+from hsuv.files.source import Hints
+
+from support.data import ENGLAND, EQ5D, ROOT, examples
+
+# For a longer search: HSUV_MUTATIONS=20000 pytest tests/files/test_mutations.py
+ROUNDS = int(os.environ.get("HSUV_MUTATIONS", examples(400)))
+PIECES = [*b'",;\t \r\n0159-+.eN=[]{}#\\\x00\x1a\xe9', b'""', b"\r\n", b"NA", b"\xef\xbb\xbf", b"\xc2\xa0", b"9" * 20]
+NAMES = ["id", *EQ5D, "note"]
+
+
+def mutated(content, rng, pieces=PIECES):
+    content = bytearray(content)
+    for _ in range(rng.choice([1, 1, 2, 5])):
+        start, piece = rng.randrange(len(content)), rng.choice(pieces)
+        piece = bytes([piece]) if isinstance(piece, int) else piece
+        other = rng.randrange(len(content))
+        content[start : start + rng.choice([0, 0, 1, 1, 7])] = rng.choice(
+            [piece] * 4 + [b"", content[other : other + 20]]
+        )
+    return bytes(content)
+
+
+def rows_of(rng):
+    notes = rng.choice([["a", "7", ""], ["a", '"b, c"', '"two\nlines"', '"say ""x"""']])
+    lines = [",".join([str(n * 7), *rng.choices("12345", k=5), rng.choice(notes)]) for n in range(30)]
+    return (
+        "".join(line + rng.choice(["\n", "\r\n"]) * 1 for line in lines).encode()
+        if rng.random() < 0.2
+        else ("\n".join(lines) + "\n").encode()
+    )
+
+
+def plainly(text):
+    """By Python's own reader. Spaces before a quote are not part of the cell."""
+    rows = csv.reader(io.StringIO(text.removesuffix("\x1a"), newline=""), skipinitialspace=True)
+    return [[cell.strip(" ") for cell in row] for row in rows if "".join(row).strip(" \t\xa0")]
+
+
+def test_the_shortcuts_agree_with_the_plain_reading():
+    rng, compared = random.Random(1), 0
+    for _ in range(ROUNDS):
+        block = mutated(rows_of(rng), rng).decode(errors="ignore").replace("\x00", "").encode()
+
+        def parsed(hints, block=block):
+            return records.Parser("file", NAMES, ",", 2, hints).parse(block, final=True)[0]
+
+        with suppress(hsuv.HsuvError):
+            plain = parsed(Hints()).fill_null("")
+            assert [
+                [cell.strip(" ") for cell in row] for row in plain.rows() if "".join(row).strip(" \t\xa0")
+            ] == plainly(block.decode()), block
+            assert parsed(Hints(integers={"id", *EQ5D})).cast(pl.String).fill_null("").equals(plain), block
+            quick = parsed(Hints(only=EQ5D, levels=set(EQ5D)))
+            with warnings.catch_warnings(action="ignore"):
+                levels = [hsuv.score(each.lazy().select(EQ5D), ENGLAND).collect()["utility"] for each in (quick, plain)]
+            assert levels[0].equals(levels[1]), block
+            compared += 1
+    assert compared > ROUNDS / 4
+
+
+def test_a_damaged_file_is_scored_as_it_reads_or_refused(cli, tmp_path, small_blocks):
+    rng, compared = random.Random(2), 0
+    for _ in range(ROUNDS // 2):
+        start = rng.choice([b"", b"Registry\n\n", b"sep=,\n"]) + ",".join(NAMES).encode() + b"\n"
+        content = mutated(start, rng) + rows_of(rng) if rng.random() < 0.5 else start + mutated(rows_of(rng), rng)
+        (tmp_path / "in.csv").write_bytes(content)
+        status, out, err = cli("score", "in.csv", "-v", ENGLAND)
+        if status == 0:
+            written, rows = plainly(out), plainly(content.decode(errors="ignore"))
+            with warnings.catch_warnings(action="ignore"):
+                expected = hsuv.score(hsuv.read("in.csv"), ENGLAND)["utility"].to_list()
+            assert [float(row[-1]) if row[-1] else None for row in written[1:]] == expected, content
+            if content.isascii() and start.endswith(b"note\n") and content.startswith(start):
+                assert [row[:-1] for row in written] == rows[rows.index(NAMES) :], content
+            assert len(expected) >= 28, (content, err)
+            compared += 1
+    assert compared > ROUNDS / 20
+
+
+def test_the_header_is_found_among_any_titles():
+    rng = random.Random(3)
+    cells = ["", " ", "Registry", "2026", "1,5", "profile", "mo", "StartDate", "Start Date", '{"ImportId"']
+    for _ in range(ROUNDS):
+        titles = [rng.choices(cells, k=rng.choice([1, 2])) + [""] * rng.choice([0, 5]) for _ in range(rng.randrange(4))]
+        found = header.find([*titles, NAMES, *([str(n), *"11111", "x"] for n in range(rng.randrange(5)))])
+        assert (found.names, found.last) == (NAMES, len(titles)), titles
+
+
+@pytest.mark.parametrize("folder", ["eq5d-3l", "hui3", "aqol-4d"])
+def test_a_damaged_value_set_is_refused_or_means_what_it_says(tmp_path, folder):
+    rng, path = random.Random(4), tmp_path / "set.toml"
+    content = min((ROOT / "valuesets" / folder).glob("*.toml")).read_bytes()
+    for _ in range(ROUNDS // 4):
+        lines = content.split(b"\n")
+        place, value = (
+            rng.randrange(len(lines)),
+            rng.choice([b"nan", b"[]", b"{}", b'""', b"true", b"1e999", b"-1", b"[[1]]", b"2020-01-01"]),
+        )
+        lines[place] = lines[place].partition(b"=")[0] + b"= " + value
+        path.write_bytes(rng.choice([mutated(content, rng), b"\n".join(lines)]))
+        with suppress(hsuv.HsuvError), warnings.catch_warnings(action="ignore"):
+            found = hsuv.value_set(path)
+            states = [found.instrument.best, found.instrument.worst]
+            values = [found.value(state) for state in states]
+            found.save(tmp_path / "copy.toml")
+            assert [hsuv.value_set(tmp_path / "copy.toml").value(state) for state in states] == values
+            assert all(abs(value) < float("inf") for value in values)
