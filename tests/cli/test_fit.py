@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import polars as pl
+import pyreadstat
 import pytest
 
 import hsuv
@@ -83,3 +84,13 @@ def test_files_in_other_forms_give_the_same_fit(cli):
         Path(f"{name}.txt").write_text("Étude\n" + table.write_csv(separator=":", decimal_comma=True), encoding="cp850")
     other = cli("fit", "hybrid", "ctto.txt", "dce.txt", "--separator", ":", "--encoding", "cp850")
     assert other.out == cli("fit", "hybrid", "ctto.csv", "dce.csv").out != ""
+
+
+def test_choices_are_read_by_their_labels(cli):
+    choices = hsuv.read("dce.csv")
+    is_first = pl.col("choice").cast(pl.String).is_in(["A", "a"]) | (
+        pl.col("choice").cast(pl.String) == pl.col("state_a").cast(pl.String)
+    )
+    coded = choices.with_columns(choice=2.0 - is_first)
+    pyreadstat.write_sav(coded, "dce.sav", variable_value_labels={"choice": {1: "A", 2: "B"}})
+    assert cli("fit", "hybrid", "ctto.csv", "dce.sav").out == cli("fit", "hybrid", "ctto.csv", "dce.csv").out != ""

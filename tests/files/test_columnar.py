@@ -6,8 +6,10 @@ import uuid
 
 import deltalake
 import duckdb
+import pandas as pd
 import polars as pl
 import pyarrow as pa
+import pyarrow.ipc
 import pyarrow.parquet as pq
 import pytest
 
@@ -158,3 +160,17 @@ def test_a_table_in_a_duckdb_file(tmp_path):
     with pytest.raises(hsuv.FileError, match=r'no table "x".*"sites"'):
         hsuv.read(path, table="x")
     assert path.read_bytes() == before
+
+
+def test_what_pandas_keeps_in_its_own_way(cli):
+    frame = pd.DataFrame({"profile": 11112, "month": pd.period_range("2020-01", periods=2, freq="M")})
+    frame.index = pd.RangeIndex(101, 105, 2, name="id")
+    frame.to_parquet("in.parquet")
+    with pa.ipc.new_file("in.feather", (table := pa.table(frame)).schema) as file:
+        file.write_table(table)
+    hsuv.write(frame, "in.csv")
+    for file in ("in.parquet", "in.feather", "in.csv"):
+        assert cli("score", file, "-v", ENGLAND).out.split()[::2] == [
+            "id,profile,month,utility",
+            "103,11112,2020-02,0.922",
+        ]

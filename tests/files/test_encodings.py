@@ -71,6 +71,11 @@ def test_one_bad_byte_leaves_the_other_rows_whole(read, small_blocks, start, pla
     assert found["note"].to_list() == [word.replace("?", "ë") for word in words]
 
 
+def test_a_bad_byte_beside_good_ones(read):
+    with pytest.warns(hsuv.HsuvWarning, match="UTF-8 but for some bytes"):
+        assert read(table(["Zo? Bätü-Muç"]).encode().replace(b"?", b"\xeb"))["note"].item() == "Zoë Bätü-Muç"
+
+
 def test_rows_that_cannot_be_mended_are_named(read):
     words = TEXTS["gbk"].split()
     with pytest.raises(hsuv.FileError, match="mixes two encodings"):

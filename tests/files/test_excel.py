@@ -56,6 +56,9 @@ def test_an_id_keeps_the_zeros_of_its_format(tmp_path):
         cell.number_format = "00000"
     book.save(tmp_path / "in.xlsx")
     assert hsuv.read(tmp_path / "in.xlsx")["id"].to_list() == ["00007", "123456", "x"]
+    book.active["A2"].number_format, book.active["A3"].number_format = '"P&"0000', "000\\-00-00"
+    book.save(tmp_path / "in.xlsx")
+    assert hsuv.read(tmp_path / "in.xlsx")["id"].to_list() == ["P&0007", "012-34-56", "x"]
 
 
 def test_a_hidden_sheet_is_read_only_when_named(tmp_path):

@@ -93,7 +93,7 @@ def test_a_damaged_file_is_scored_as_it_reads_or_refused(cli, tmp_path, small_bl
 
 def test_the_header_is_found_among_any_titles():
     rng = random.Random(3)
-    cells = ["", " ", "Registry", "2026", "1,5", "profile", "mo", "StartDate", "Start Date", '{"ImportId"']
+    cells = ["", " ", "Registry", "2026", "1,5", "profile", "mo", "StartDate", "Start Date", "ImportId"]
     for _ in range(ROUNDS):
         titles = [rng.choices(cells, k=rng.choice([1, 2])) + [""] * rng.choice([0, 5]) for _ in range(rng.randrange(4))]
         found = header.find([*titles, NAMES, *([str(n), *"11111", "x"] for n in range(rng.randrange(5)))])

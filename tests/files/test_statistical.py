@@ -150,3 +150,16 @@ def test_sas_finds_value_labels_in_the_folders_catalogue(tmp_path, monkeypatch):
     found = types.SimpleNamespace(value_labels={"LEVELF": WORDS})
     monkeypatch.setattr(pyreadstat, "read_sas7bcat", lambda *_, **__: (None, found))
     assert hsuv.read(tmp_path / "in.xpt", value_labels=True)["mo"].to_list() == ["slight", "none", "9"]
+
+
+def test_transfer_keeps_labels_and_missing_codes(cli):
+    settings = {"variable_value_labels": {"n": {-9: "unknown"}}, "missing_ranges": {"n": [-9]}}
+    pyreadstat.write_sav(pd.DataFrame({"mean": [0.8], "n": [-9]}), "in.sav", **settings)
+    assert cli("transfer", "in.sav", "--published", "-o", "out.sav").status == 0
+    data, meta = pyreadstat.read_sav("out.sav", user_missing=True)
+    assert (data["n"][0], meta.variable_value_labels) == (-9, settings["variable_value_labels"])
+
+
+def test_a_number_too_large_for_stata_becomes_text(tmp_path):
+    hsuv.write(pl.DataFrame({"x": [1.5, float("inf")]}), tmp_path / "out.dta")
+    assert hsuv.read(tmp_path / "out.dta")["x"].to_list() == ["1.5", "inf"]

@@ -153,7 +153,11 @@ def transfer(options: Namespace) -> None:
     result = result.drop("mean").with_columns(method=pl.lit(equation.method), scale=pl.lit(equation.scale))
     result.columns = [options.name if name == "utility" else f"{options.name}_{name}" for name in result.columns]
     require_new(result.columns, studies.columns)
-    flags.emit(studies.hstack(result), options.output)
+    if mean is None and source.labels and not source.separator and options.output not in (None, "-"):
+        stored = pl.concat([source.schema.to_frame(), *source.batches()])  # with its missing codes
+        writer.write_batches([stored.hstack(result)], options.output, source.labels)
+    else:
+        flags.emit(studies.hstack(result), options.output)
     say(f"Method     {equation.method}")
     say(f"Line       {equation.scale} = {equation.intercept:.5f} + {equation.slope:.5f} x {equation.source}")
     if isinstance(equation, lines.Line):

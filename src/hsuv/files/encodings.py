@@ -125,9 +125,10 @@ class Text:
         others = [line for line in lines if decoded(line, "utf-8") is None] or lines
         shown = _around(others[0])
         # Hardly any Western text is valid UTF-8 by chance, but a few words of Chinese or Korean are.
-        whole, is_western = len(lines) - len(others), looks_western(others)
+        whole, has_strays = len(lines) - len(others), _has_strays(others)
+        is_western = has_strays or looks_western(others)
         is_mostly_utf8 = whole > 0 if is_western else whole > max(2, len(others))
-        if self._has_utf8 or self._encoding or is_mostly_utf8 or (is_western and _mixes(others)):
+        if self._has_utf8 or self._encoding or is_mostly_utf8 or has_strays:
             if not is_western:
                 raise self._mixed(shown)
             self._encoding, self._errors = "utf-8", _STRAY
@@ -185,10 +186,11 @@ class Text:
         )
 
 
-def _mixes(lines: list[bytes]) -> bool:
-    """Whether lines that are not UTF-8 as a whole are so in most of their cells."""
-    cells = {cell for line in lines for cell in re.split(rb"[,;\t]", line) if not cell.isascii()}
-    return sum(decoded(cell, "utf-8") is not None for cell in cells) * 2 >= len(cells)
+def _has_strays(lines: list[bytes]) -> bool:
+    """Whether lines that are not UTF-8 as a whole are so but for single bytes here and there."""
+    text = b"\n".join(lines).decode("utf-8", "replace")
+    bad = text.count("\ufffd")
+    return sum(not each.isascii() for each in text) - bad >= max(2, bad) and "\ufffd\ufffd" not in text
 
 
 def _around(line: bytes) -> bytes:

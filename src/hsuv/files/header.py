@@ -19,6 +19,7 @@ from hsuv.responses.names import dimension_named, fold
 SAMPLE_ROWS = 100
 _MOST_TITLE_ROWS = 50
 _WHOLE_SET = 5  # response columns
+_IMPORT_ID = re.compile(r"""\{\s*["']ImportId["']""")
 _QUALTRICS = ("startdate", "responseid")
 _NUMBER = re.compile(r"[-+0-9.,]+")
 
@@ -129,7 +130,7 @@ def _of_qualtrics(rows: list[tuple[int, list[str]]]) -> Header | None:
     if len(rows) < 2 or not all(rows[0][1]) or len(rows[0][1]) != len(rows[1][1]):
         return None
     names, questions = rows[0][1], rows[1][1]
-    ids = [index for index, cells in rows[1:3] if re.match(r"""\{\s*["']ImportId["']""", max(cells))]
+    ids = [index for index, cells in rows[1:3] if sum(bool(_IMPORT_ID.match(each)) for each in cells) > 1]
     repeats = [
         name
         for name, text in zip(names, questions, strict=True)

@@ -15,7 +15,7 @@ import polars as pl
 
 from hsuv import frames
 from hsuv.errors import quoted
-from hsuv.files import lakes
+from hsuv.files import lakes, pandas_notes
 from hsuv.files.source import ReadOptions, Source, of_scan, reading, refusal
 
 _SUFFIXES = (".parquet", ".pq", ".parq")
@@ -52,11 +52,22 @@ def _stored_types(name: str, path: Path) -> list[tuple[str, str]]:
 
 
 def _scan(name: str, path: Path, stack: ExitStack) -> pl.LazyFrame:
+    footer = _footer(path)
+    if _TWELVE_BYTES in footer and any(kind == "INTERVAL" for _, kind in _stored_types(name, path)):
+        return _through_duckdb(name, path, stack)
+    notes = _pandas_notes(path) if b'"kind": "range"' in footer else None
+    return pandas_notes.with_index(_in_polars(name, path), notes)
+
+
+def _pandas_notes(path: Path) -> str | None:
+    with path.open("rb") as file:  # Polars would take the path for a pattern.
+        return pl.read_parquet_metadata(file).get("pandas")
+
+
+def _in_polars(name: str, path: Path) -> pl.LazyFrame:
     def scan(schema: Mapping[str, pl.DataType] | None = None) -> pl.LazyFrame:
         return pl.scan_parquet(path, glob=False, hive_partitioning=False, schema=schema)
 
-    if _TWELVE_BYTES in _footer(path) and any(kind == "INTERVAL" for _, kind in _stored_types(name, path)):
-        return _through_duckdb(name, path, stack)
     schema = scan().collect_schema()
     if not re.search("Binary|Extension|time_unit='ns', time_zone=None", str(schema.dtypes())):
         return scan()

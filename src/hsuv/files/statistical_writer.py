@@ -21,6 +21,7 @@ _RESERVED = {
     "sav": "all and by eq ge gt le lt ne not or to with",
     "dta": "byte double float if in int long strl using with",
 }
+_LARGEST = 2.0**1023  # Stata keeps the numbers from here on for its missing values.
 _LONGEST = {"sav": (64, 255, 120, 32_767), "dta": (32, 80, 32_000, 2_000_000_000)}  # name, title, label, text
 
 
@@ -59,6 +60,8 @@ def _cut(text: str, size: int) -> str:
 def _storable(name: str, column: pl.Series, kind: str) -> pl.Series:
     column = frames.without_infinities(column)
     dtype = column.dtype
+    if dtype.is_float() and not (column.fill_nan(None).abs() < _LARGEST).all():
+        return column.cast(pl.String)
     if (
         dtype.is_float()
         or dtype in (pl.Date, pl.Time)

@@ -6,11 +6,13 @@ It gives error cells and formulas with no stored value as blanks, drops the zero
 
 from __future__ import annotations
 
+import html
 import io
 import posixpath
 import re
 import zipfile
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -19,6 +21,7 @@ import polars as pl
 NO_VALUE = "#FORMULA"
 _FREE_AREA, _MOST_SPARSE = 2_000_000, 50  # cells; times those that hold something
 _P = r"(?:\w+:)?"  # a namespace prefix
+_PIECE = re.compile(r'0|"[^"]*"|\\.|[-/ ()]')  # of a number format: a digit, or literal text
 _OPEN = rf"<({_P})c(\s[^>]*[^/>])>"
 _FORMULA = rf"<{_P}f\b(?:[^>]*/>|[^>]*>[^<]*</{_P}f>)"
 
@@ -41,11 +44,11 @@ def is_xlsx(path: Path) -> bool:
 def mended(path: Path) -> Workbook:
     book, copy = Workbook(b""), io.BytesIO()
     with zipfile.ZipFile(path) as archive, zipfile.ZipFile(copy, "w") as target:
-        sheets, widths = _sheets(archive), _padded_styles(archive)
+        sheets, formats = _sheets(archive), _padded_styles(archive)
         for entry in archive.namelist():
             content = archive.read(entry)
             if sheet := sheets.get(entry.lower()):
-                xml, book.unvalued[sheet] = _mended_cells(content.decode(), widths)
+                xml, book.unvalued[sheet] = _mended_cells(content.decode(), formats)
                 content = xml.encode()
                 if stray := _stray(xml):
                     book.strays[sheet] = stray
@@ -66,14 +69,23 @@ def _sheets(archive: zipfile.ZipFile) -> dict[str, str]:
     }
 
 
-def _padded_styles(archive: zipfile.ZipFile) -> dict[str, int]:
-    """The digits of each style whose format is all zeros."""
+def _padded_styles(archive: zipfile.ZipFile) -> dict[str, str]:
+    """The format of each style that pads a number with zeros, as 00000, 000-00-0000 and "P"0000 do."""
     if "xl/styles.xml" not in archive.namelist():
         return {}
     styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
     codes = {each.get("numFmtId"): each.get("formatCode", "") for each in styles.iterfind("{*}numFmts/{*}numFmt")}
     used = (codes.get(each.get("numFmtId"), "") for each in styles.iterfind("{*}cellXfs/{*}xf"))
-    return {str(style): len(code) for style, code in enumerate(used) if re.fullmatch("00+", code)}
+    return {str(style): code for style, code in enumerate(used) if "00" in code and not _PIECE.sub("", code)}
+
+
+def _padded(digits: str, format: str) -> str:
+    """As Excel shows it: any digits for which there is no zero go before the first."""
+    pieces = _PIECE.findall(format)
+    places = pieces.count("0")
+    digits = digits.zfill(places)
+    filling = iter([digits[: len(digits) - places + 1], *digits[len(digits) - places + 1 :]])
+    return html.escape("".join(next(filling) if each == "0" else each.strip('"').removeprefix("\\") for each in pieces))
 
 
 def _as_text(cell: re.Match[str], text: str) -> str:
@@ -81,17 +93,21 @@ def _as_text(cell: re.Match[str], text: str) -> str:
     return f'<{p}c{attributes} t="inlineStr"><{p}is><{p}t>{text}</{p}t></{p}is></{p}c>'
 
 
-def _mended_cells(xml: str, widths: dict[str, int]) -> tuple[str, int]:
+def _with_zeros(format: str, cell: re.Match[str]) -> str:
+    return _as_text(cell, _padded(cell[3], format))
+
+
+def _mended_cells(xml: str, formats: dict[str, str]) -> tuple[str, int]:
     def valued(attribute: str, value: str) -> str:
         return rf"(?=<{_P}c\s[^>]*\b{attribute}){_OPEN}\s*(?:{_FORMULA})?\s*<{_P}v>({value})</{_P}v>\s*</{_P}c>"
 
     if 't="e"' in xml:
         xml = re.sub(valued('t="e"', "[^<]*"), lambda cell: _as_text(cell, cell[3]), xml)
-    for style, width in widths.items():
+    for style, format in formats.items():
         if f's="{style}"' in xml:
             is_number = r"""(?![^>]*\bt=["'](?!n["']))"""
             pattern = is_number + valued(f's="{style}"', "[0-9]+")
-            xml = re.sub(pattern, lambda cell, width=width: _as_text(cell, cell[3].zfill(width)), xml)  # type: ignore[misc]
+            xml = re.sub(pattern, partial(_with_zeros, format), xml)
     if not re.search(r"[<:]f[ >]", xml):
         return xml, 0
     # A formula whose result is empty text has the type "str", and that is a value.

@@ -16,7 +16,7 @@ from typing import IO, Any, Literal
 import polars as pl
 
 from hsuv import frames
-from hsuv.errors import FileError, UsageError, listed, quoted, type_name, warn
+from hsuv.errors import FileError, UsageError, listed, optional, quoted, type_name, warn
 from hsuv.files import statistical_writer
 from hsuv.files.source import LINE
 from hsuv.responses.labelled import ColumnLabels
@@ -83,14 +83,24 @@ def _in_background(consume: Callable[[Iterator[pl.DataFrame]], None], batches: B
         raise (OSError(reason(failures[0])) if isinstance(failures[0], pl.exceptions.PolarsError) else failures[0])
 
 
+def _extension_as_text(cells: pl.Series) -> pl.Series:
+    """Where that is known: a period of pandas is stored as a count of months or days."""
+    if not isinstance(cells.dtype, pl.BaseExtension):
+        return cells
+    if cells.dtype.ext_name() == "pandas.period":
+        frequency = json.loads(cells.dtype.ext_metadata() or "{}")["freq"]
+        counts = cells.ext.storage().fill_null(-(2**63)).to_numpy()
+        periods = optional("pandas", "pandas").PeriodIndex.from_ordinals(counts, freq=frequency)
+        return frames.from_pandas(periods.to_series(), cells.name)
+    return cells.ext.storage() if cells.dtype.ext_storage() == pl.String else cells
+
+
 def _flat(batches: Batches) -> Iterator[pl.DataFrame]:
     for batch in batches:
         if any(isinstance(dtype, pl.BaseExtension) for dtype in batch.dtypes):
-            batch = frames.of_columns(
-                cells.ext.storage() if isinstance(cells.dtype, pl.BaseExtension) else cells for cells in batch
-            )
+            batch = frames.of_columns(map(_extension_as_text, batch))
         for name, dtype in batch.schema.items():
-            if dtype.is_nested() or dtype in (pl.Binary, pl.Object):
+            if dtype.is_nested() or dtype in (pl.Binary, pl.Object) or isinstance(dtype, pl.BaseExtension):
                 raise FileError(
                     f"Column {quoted(name)} has the type {type_name(dtype)}, which only Parquet and Arrow files hold."
                 )

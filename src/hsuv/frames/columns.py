@@ -78,10 +78,10 @@ def from_pandas(column: Any, name: str) -> pl.Series:
     if str(column.dtype) == "float64":  # NaN is how pandas says missing.
         cells = pl.Series("cells", column.to_numpy())
         return masked(cells, cells.is_not_nan()).alias(name)
-    if not _mixes_truths(column):
+    if not (_mixes_truths(column) or str(column.dtype).startswith(("period", "interval"))):
         with suppress(pa.ArrowException, OverflowError):
             return pl.Series(name, pa.array(column, from_pandas=True))
-    # Numbers and text in one column, as spreadsheets give.
+    # Numbers and text in one column, as spreadsheets give; or types that only pandas has.
     return pl.Series(name, pa.array(column.astype(object).astype("string"), from_pandas=True))
 
 

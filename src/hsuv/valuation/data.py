@@ -100,6 +100,8 @@ class Table:
         actual |= {f"own {name}": name for name in more}
         require_columns(actual.values(), available)
         found = frames.collect(data, list(actual.values()))
+        for name, labels in frames.of(data).labels([actual["choice"]] if "choice" in actual else []).items():
+            found = found.with_columns(labels.honoured(found[name], Coding(text_labels={"a": 1, "b": 2})))
         if found.is_empty():
             raise DataError(f"The {what} have no rows.")
         return cls(what, pl.DataFrame({name: found[column] for name, column in actual.items()}))
