@@ -2,6 +2,7 @@
 
 import csv
 import io
+import random
 import re
 import shlex
 import warnings
@@ -228,7 +229,7 @@ def test_the_files_own_index_is_compared(cli, command):
         "post_mo": [1, 1, 1],
         "pre_index": ["0,25", "0,92", None],
         "post_index": [0.305, 0.5, 1],
-        "bmi_index": 20.5,
+        "imd_index": 0.3,
     }
     pl.DataFrame(data).write_csv("in.csv")
     lines = [line for line in cli(command, "in.csv", "-v", ENGLAND).err.splitlines() if line.startswith("Index")]
@@ -259,3 +260,36 @@ def test_a_labels_file_is_written_filled_in_and_used(cli):
         hsuv.score(SENTENCES, ENGLAND, labels=table.with_columns(format_version=2))
     with pytest.raises(hsuv.UsageError, match='answers for "walk"'):
         hsuv.score(SENTENCES, ENGLAND, labels={"walk": {"poor": 2}})
+
+
+def typical(rows=200):
+    rng = random.Random(1)
+    return pl.DataFrame({name: rng.choices(range(1, 6), [45, 27, 16, 8, 4], k=rows) for name in EQ5D})
+
+
+def test_reversed_codes_are_asked_about():
+    turned, advice = typical().select((6 - pl.all()).name.keep()), {n: 6 - n for n in range(1, 6)}
+    assert message(turned).endswith(f"pass labels={advice}.")
+    assert hsuv.score(turned, ENGLAND, labels=advice)["utility"].equals(hsuv.score(typical(), ENGLAND)["utility"])
+
+
+@pytest.mark.parametrize("best", ["No problems", "Keine Probleme", "Aucun problème", "没有困难"])
+def test_codes_between_reversed_labels_are_not_taken_for_levels(cli, tmp_path, best):
+    path = labelled(tmp_path / "in.sav", {5: best, 1: "Extreme"}, states(55555, 44444))
+    _, out, err = cli("score", path, "-v", ENGLAND, "--labels", f"{best}=1,Extreme=5")
+    assert (out.splitlines()[1:], '"unlabelled 4"' in err) == (["5,5,5,5,5,1.0", "4,4,4,4,4,"], True)
+
+
+@pytest.mark.parametrize("options", [{}, {"first_level": 0, "missing": 5}, {"first_level": 1, "missing": 0}])
+def test_columns_that_are_coded_in_two_ways(options):
+    two_visits = typical().hstack(typical().select((pl.all() - 1).name.suffix("_fu")))
+    for data in (typical().with_columns(pl.col("mo") - 1), two_visits):
+        assert "so no one reading is right for both" in message(data, **options)
+
+
+def test_labels_that_say_no_answer(cli, tmp_path):
+    path = labelled(tmp_path / "in.sav", {1: "None", 2: "Some", 3: "Extreme", 4: "Don't know"}, states(11114, 11111))
+    assert message(hsuv.read(path), UK_3L).endswith("call no answer. Pass missing=[4].")
+    assert message(hsuv.read(path), UK_3L, missing=4) == ""
+    labelled(path, {-1: "Missing"}, {"id": [1, 1], "years": [0, 1], "utility": [0.5, -1]})
+    assert "pass --missing utility=-1" in cli("qalys", path).err

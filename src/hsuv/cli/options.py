@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from hsuv.cli.display import say
-from hsuv.errors import UsageError, quoted, unused
+from hsuv.errors import UsageError, quoted, unused, warn
 
 if TYPE_CHECKING:
     from hsuv.files.source import Source
@@ -176,7 +176,25 @@ def rows(options: Namespace, coding: dict[str, Any]) -> Iterator[Any]:
             named = [*filter(None, [getattr(options, "before", None)]), *(pairs("--visits", _named(options)) or ())]
             visits = source.labels[time].as_visits(frames.collect(lazy, [time])[time], named[0] if named else None)
             lazy = lazy.with_columns(visits)
+        _warn_of_labelled_codes(source, lazy, options, labels.coding(**coding))
         yield frames.with_labels(lazy, as_evidence(source, named))
+
+
+def _warn_of_labelled_codes(source: Source, rows: Any, options: Namespace, coding: Any) -> None:
+    """A utility or a time of -1 is a value, unless its label says otherwise."""
+    from hsuv import frames
+    from hsuv.responses.codes import plain
+
+    wanted = {str(getattr(options, flag, None)).lower() for flag in ("utility", "time", "death", "age")}
+    for name, labels in source.labels.items():
+        codes = [code for code in labels.values if not (isinstance(code, str) or labels.is_answer(code))]
+        if codes and name.lower() in wanted:
+            held = frames.collect(rows, [name]).to_series().unique().to_list()
+            for code in (each for each in codes if each in held and each not in coding.of_column(name).missing_codes):
+                warn(
+                    f"Column {quoted(name)} holds {plain(code)}, labelled {quoted(labels.values[code])}, and this was "
+                    f"taken as a real value. If it means missing, pass {coding.declaring([plain(code)], name)}."
+                )
 
 
 def _named(options: Namespace) -> list[str]:

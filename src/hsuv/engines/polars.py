@@ -12,7 +12,7 @@ from hsuv.engines.interface import Engine, Pivot, Plan, Widened
 from hsuv.frames import as_text, collect, plain
 from hsuv.responses import decode, reasons
 from hsuv.responses.coding import BLANKS
-from hsuv.responses.findings import MANY_ROWS, Findings, Tally
+from hsuv.responses.findings import HEAD_ROWS, MANY_ROWS, Findings, Tally
 
 _ROW = f"{expressions.TEMPORARY}row"
 _FIRST_ROWS = 10_000
@@ -139,6 +139,7 @@ class Scorer:
     def _count(self, tally: Tally, inputs: pl.DataFrame, rows: int, scored: pl.Series, suspect: pl.Series) -> None:
         responses = tally.responses
         inputs = collect(inputs, responses.columns)
+        tally.head = inputs.head(HEAD_ROWS) if tally.head is None else tally.head
         tally.rows += rows
         tally.scored += int(scored.sum())
         if suspect.any():

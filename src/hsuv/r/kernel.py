@@ -22,6 +22,7 @@ from hsuv.instruments import Instrument
 from hsuv.r import vectors
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding
+from hsuv.responses.findings import HEAD_ROWS
 
 Array = np.ndarray[Any, Any]
 
@@ -112,6 +113,7 @@ def score(scorer: Scorer, given: Mapping[str, Vector], room: Callable[[str, int]
         cells = of_columns(
             each.meant(pl.Series(column[suspects])) for each, column in zip(inputs, columns, strict=True)
         )
+        tally.head = of_columns(each.meant(each.numbers.head(HEAD_ROWS)) for each in inputs)
         scorer.count_scored_elsewhere(tally, rows, cells, pl.Series(suspects))
         added |= results
     scorer.findings.rows += rows

@@ -17,6 +17,7 @@ from hsuv.responses.problems import OTHER_VALUES, SCHEMA, Problems
 
 # In a general population about one person in ten reports a level above 3.
 MANY_ROWS = 100
+HEAD_ROWS = 1000
 _MOST_DECLARED = 1000  # values in a batch, as profiles with a missing digit are many
 
 
@@ -37,6 +38,7 @@ class Tally:
     scored: int = 0
     invalid: int = 0
     above_3: bool = False
+    head: pl.DataFrame | None = None  # the first HEAD_ROWS of its cells
 
     @property
     def missing(self) -> int:
@@ -104,7 +106,12 @@ class Findings:
 
     def cautions(self) -> list[str]:
         """Where the data speak against what the user declared."""
-        found = (questions.about_declared(each.responses, self.coding, self.declared) for each in self.tallies)
+        sets = [tally.responses for tally in self.tallies]
+        has_zero = self.coding.first_level == 0 or 0 in self.coding.missing_codes
+        if has_zero and (apart := questions.about_codings(sets)):
+            return [apart]
+        found = [questions.about_declared(each, self.coding, self.declared) for each in sets]
+        found += [questions.about_order(each.responses, self.coding, each.head) for each in self.tallies]
         return list(dict.fromkeys(filter(None, found)))
 
     def stop(self, cells: pl.DataFrame, *, need_a_score: bool = True) -> str | None:
@@ -114,8 +121,11 @@ class Findings:
                 name, count = found
                 responses = self._responses(name)
                 values = cells.filter(pl.col("column").is_in(responses.columns), reason=reason)["value"].to_list()
-                return questions.about_scale(responses, self.coding) or question(
-                    responses, self.coding, name, count, values
+                apart = reason == reasons.ZERO and questions.about_codings([each.responses for each in self.tallies])
+                return (
+                    apart
+                    or questions.about_scale(responses, self.coding)
+                    or question(responses, self.coding, name, count, values)
                 )
         if len(cells) and len(ambiguous := cells.filter(reason=reasons.AMBIGUOUS_CODE)):
             return self.describe(ambiguous)

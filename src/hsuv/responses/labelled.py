@@ -10,9 +10,20 @@ from typing import Any
 import polars as pl
 
 from hsuv.frames import as_text
+from hsuv.instruments import MOST_LEVELS
 from hsuv.responses.coding import CODE_PATTERN, Coding, normal
 
-_NO_PROBLEM = re.compile(r"\bno (?:problem|pain|difficult)|\bnot anxious|^none$")
+_NO_PROBLEM = re.compile(
+    r"\bno (?:problem|pain|difficult|tengo)|\bnot anxious|^none$|\bkeine (?:probl|schmerz|schwierig)|\bnicht ängstlich"
+    r"|\b(?:aucune?|pas de) (?:probl|douleur|difficult)|\b(?:sin|sem|geen|inga|ingen|brak|nessun) (?:probl|dol?or|pijn)"
+    r"|\bnão tenho|\bnon ho |нет проблем"
+    r"|[没沒]有(?:任何)?(?:困[难難]|问题|問題|疼痛)|問題(?:はない|なし)|(?:지장|문제)[이가]? ?없"
+)
+_NO_ANSWER = re.compile(
+    r"missing|refus|declin|unknown|n['’]?t know|not (?:known?|asked|applicable|answered|stated|done|sure)|skip|blank"
+    r"|no (?:answer|response|data)|non-?response|inapplicable|^n/?a$|^dk$|invalid|ambiguous"
+    r"|keine angabe|fehlend|weiß nicht|manquant|ne sait|no (?:sabe|contesta)|无应答|缺失|無回答|欠損|무응답|모름"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +49,10 @@ class ColumnLabels:
     def is_missing(self, code: Any) -> bool:
         return any(isinstance(low, str) == isinstance(code, str) and low <= code <= high for low, high in self.missing)
 
+    def is_answer(self, code: Any) -> bool:
+        """False for a code that is missing by definition, or whose label says so."""
+        return not (self.is_missing(code) or _NO_ANSWER.search(normal(self.values.get(code, ""))))
+
     def codes_mislead(self) -> bool:
         """Whether the labels show that the codes are not the levels.
 
@@ -51,7 +66,7 @@ class ColumnLabels:
             return any(match and int(match[1]) != code for code, match in stated)
         best = [code for code, text in zip(codes, texts, strict=True) if _NO_PROBLEM.search(text)]
         if best:
-            return bool(best[0] > 1) or (len(texts) >= 3 and texts == sorted(texts) and texts[0][:2] != "no")
+            return bool(best[0] > 1) or (len(texts) >= 3 and texts == sorted(texts) and not _NO_PROBLEM.match(texts[0]))
         return len(texts) >= 3 and texts == sorted(texts) and codes == list(range(1, len(codes) + 1))
 
     def numbers_events(self) -> bool:
@@ -81,7 +96,10 @@ class ColumnLabels:
         declared = {*coding.text_labels, *coding.missing_texts} if coding else set()
         chosen = {code: text for code, text in self.values.items() if normal(text) in declared}
         if self.codes_mislead() and not (coding and coding.code_labels):
-            chosen = dict(self.values)
+            # Where only the ends have labels, the codes between them are no more to be trusted.
+            codes = sorted(code for code in self.values if not isinstance(code, str) and self.is_answer(code))
+            between = range(int(codes[0]), int(codes[-1])) if codes and codes[-1] - codes[0] < MOST_LEVELS else ()
+            chosen = {code: f"unlabelled {code}" for code in between} | dict(self.values)
         elif coding and not coding.text_labels.keys().isdisjoint(map(normal, self.values.values())):
             # Once the user names some labels, a code that they did not name is not trusted to be a level.
             chosen = {code: text for code, text in self.values.items() if code not in coding.missing_codes}

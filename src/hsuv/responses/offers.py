@@ -59,7 +59,7 @@ def _how_to_name(instrument: Instrument) -> str:
     )
 
 
-def _is_neutral(text: str) -> bool:
+def is_neutral(text: str) -> bool:
     words = re.findall(r"[^\W\d_]+", text.lower())
     return all(_NEUTRAL.fullmatch(word) or VISIT_WORDS.fullmatch(word) for word in words)
 
@@ -73,7 +73,7 @@ def _numbered(data: Evidence, instrument: Instrument) -> list[Reading]:
             runs[column[: number.start()], column[number.end() :]][int(number.group())] = column
     whole = {" ".join(key): run for key, run in runs.items() if all(n in run for n in range(1, size + 1))}
     named = [run for rest, run in whole.items() if names_instrument(rest, instrument)]
-    others = [run for rest, run in whole.items() if _is_neutral(rest) and size + 2 not in run]
+    others = [run for rest, run in whole.items() if is_neutral(rest) and size + 2 not in run]
     # One more may be the VAS. If it holds levels too, the run is a longer scale.
     sample = data.sample(run[size + 1] for run in others if size + 1 in run)
     others = [

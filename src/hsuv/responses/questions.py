@@ -6,7 +6,9 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
-from hsuv.errors import counted, option, phrase, quoted
+import polars as pl
+
+from hsuv.errors import counted, listed, option, phrase, quoted
 from hsuv.responses import reasons, trials
 from hsuv.responses.coding import NARROW, WIDE, Coding
 from hsuv.responses.columns import Responses
@@ -57,6 +59,28 @@ def about_scale(responses: Responses, coding: Coding) -> str | None:
     return None
 
 
+def about_codings(sets: Sequence[Responses]) -> str | None:
+    """No one option can mend columns that are coded in two ways."""
+    if (pair := trials.coded_apart(sets)) is None:
+        return None
+    return (
+        f"Column {quoted(pair[0])} seems to count its levels from 0, and {quoted(pair[1])} from 1, so no one reading "
+        f"is right for both. Recode one; or if they are of different visits, score each with {option('columns')}."
+    )
+
+
+def about_order(responses: Responses, coding: Coding, head: pl.DataFrame | None) -> str | None:
+    own = responses.coded(coding).merged()
+    if own.text_labels or own.code_labels or not trials.looks_reversed(head, responses, own):
+        return None
+    levels = responses.instrument.levels_of(responses.instrument.dimensions[0])
+    turned = dict(zip(own.levels(len(levels)), reversed(levels), strict=False))
+    return (
+        f"In {listed(responses.columns)}, the worse a level, the commoner it is. If the codes run the other way, "
+        f"every utility is wrong: pass {option('labels', turned)}."
+    )
+
+
 def _about_zero(responses: Responses, coding: Coding, name: str, count: int, values: list[str]) -> str:
     top, start = max(responses.instrument.levels), f"Column {quoted(name)} holds 0 in {counted(count)}"
     missing = f"0 means missing, pass {coding.declaring([0])}."
@@ -80,6 +104,12 @@ def _about_version(responses: Responses, coding: Coding, name: str, count: int, 
     own = responses.coded(coding).of_column(name)
     held = {code for text in values for code in _numbers(text, responses)}
     codes = [code for code, level in own.levels(5).items() if level > 3 and code in held]
+    labels = responses.evidence.labels([name]).get(name)
+    if labels and codes and not any(map(labels.is_answer, codes)):
+        return (
+            f"Column {quoted(name)} holds {' or '.join(map(str, codes))} in {counted(count)}, which its value labels "
+            f"call no answer. Pass {coding.declaring(codes)}."
+        )
     sentences = [
         f"Column {quoted(name)} holds level 4 or 5 in {counted(count)}, but the value set is for three levels. "
         'If these are 5L responses, use a 5L value set, or an EQ-5D-3L set\'s id with "+crosswalk".'
@@ -139,7 +169,8 @@ def about_declared(responses: Responses, coding: Coding, declared: Mapping[str, 
         if real := [name for name in columns if 1 <= rank <= counts[name]]:
             others = [name for name, count in counts.items() if rank > count]
             return _about_lost_level(code, real, columns[real[0]], others, coding)
-        if top < rank <= (instrument.other_version or 0):
+        labels = responses.evidence.labels(list(columns)).values()
+        if top < rank <= (instrument.other_version or 0) and all(each.is_answer(code) for each in labels):
             return (
                 f"{code} was taken as missing in {counted(columns.total(), 'cell')}, but it is a level of the "
                 f"{instrument.other_version}L version. If these are such responses, every utility is wrong: use a "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 
@@ -99,21 +100,52 @@ def holds_top(responses: Responses) -> bool:
     )
 
 
+def _frequencies(sample: pl.DataFrame | None, responses: Responses, least: int) -> list[Counter[float]] | None:
+    """How often each dimension holds each code, if there are enough rows. Those with no answer do not count."""
+    if sample is None or sample.width < len(responses.columns) or len(sample) < least:
+        return None
+    is_answer = pl.all().is_between(1, max(responses.instrument.levels))
+    rows = _raw_codes(sample, responses).filter(pl.any_horizontal(is_answer))
+    return [Counter(dict(column.value_counts().iter_rows())) for column in rows] if len(rows) >= least else None
+
+
+def _is_from_zero(counts: Counter[float]) -> bool:
+    return counts[0] > max(counts[1], _LEAST_ROWS / 2)
+
+
 def zero_is_a_level(responses: Responses) -> bool | None:
     """What the frequency of 0 says, or None if there is too little to go on.
 
     As the best level, 0 is among the commonest codes. As a missing code it is rare, except in the
-    rows of people who answered nothing, so those do not count.
+    rows of people who answered nothing.
     """
-    sample = responses.evidence.sample(responses.columns)
-    if sample is None or sample.width < len(responses.columns):
+    if (counts := _frequencies(responses.evidence.sample(responses.columns), responses, _LEAST_ROWS)) is None:
         return None
-    levels = responses.instrument.levels
-    rows = _raw_codes(sample, responses).filter(pl.any_horizontal(pl.all().is_between(1, max(levels))))
-    if len(rows) < _LEAST_ROWS:
-        return None
-    counts = [Counter(dict(column.value_counts().iter_rows())) for column in rows]
-    zeros, ones = (sum(each[code] for each in counts) for code in (0, 1))
     if responses.instrument.highest_is_best:  # Then 0 is rare either way, but the best level is common.
-        return not any(each[count] for each, count in zip(counts, levels, strict=True))
-    return zeros > 0 and (2 * zeros >= ones or any(each[0] > max(each[1], _LEAST_ROWS / 2) for each in counts))
+        return not any(each[count] for each, count in zip(counts, responses.instrument.levels, strict=True))
+    zeros, ones = (sum(each[code] for each in counts) for code in (0, 1))
+    return zeros > 0 and (2 * zeros >= ones or any(map(_is_from_zero, counts)))
+
+
+def coded_apart(sets: Sequence[Responses]) -> tuple[str, str] | None:
+    """A column that plainly counts from 0 and another that plainly counts from 1, if there are both."""
+    from_zero, from_one = [], []
+    for responses in sets:
+        counts = _frequencies(responses.evidence.sample(responses.columns), responses, 3 * _LEAST_ROWS)
+        if counts is None or responses.instrument.highest_is_best:
+            continue
+        names = responses.columns * len(counts) if responses.is_profile else responses.columns
+        for name, each, top in zip(names, counts, responses.instrument.levels, strict=True):
+            from_zero += [name] * (_is_from_zero(each) and not each[top])
+            from_one += [name] * (not each[0] and each[1] > each[2] and each[top] > 1)
+    return (from_zero[0], from_one[0]) if from_zero and from_one else None
+
+
+def looks_reversed(sample: pl.DataFrame | None, responses: Responses, coding: Coding) -> bool:
+    """Whether each level is commoner than the better one before it, and the worst by far. No population is so."""
+    instrument = responses.instrument
+    if len(set(instrument.levels)) > 1 or (counts := _frequencies(sample, responses, 10 * _LEAST_ROWS)) is None:
+        return False
+    codes = range(coding.first_level, coding.first_level + instrument.levels[0])[:: instrument.worsening]
+    totals = [sum(each[code] for each in counts) for code in codes]
+    return 0 < 3 * totals[0] < totals[-1] and all(better < worse for better, worse in itertools.pairwise(totals))

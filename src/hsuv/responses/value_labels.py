@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 
 from hsuv.errors import DataError, option, quoted, warn
@@ -10,12 +9,6 @@ from hsuv.instruments import Instrument, families
 from hsuv.responses.coding import Coding, normal
 from hsuv.responses.columns import Responses, groups
 from hsuv.responses.labelled import ColumnLabels
-
-_NO_ANSWER = re.compile(
-    r"missing|refus|declin|unknown|n['’]?t know|not (?:known?|asked|applicable|answered|stated|done|sure)|skip|blank"
-    r"|no (?:answer|response|data)|non-?response|inapplicable|^n/?a$|^dk$|invalid|ambiguous"
-    r"|keine angabe|fehlend|weiß nicht|manquant|ne sait|no (?:sabe|contesta)|无应答|缺失|無回答|欠損|무응답|모름"
-)
 
 
 def labelled_levels(labels: ColumnLabels, coding: Coding) -> range | None:
@@ -25,8 +18,7 @@ def labelled_levels(labels: ColumnLabels, coding: Coding) -> range | None:
     codes = {
         code
         for code, text in labels.values.items()
-        if not (isinstance(code, str) or labels.is_missing(code) or code in coding.missing_codes)
-        and not (_NO_ANSWER.search(normal(text)) or normal(text) in coding.missing_texts)
+        if labels.is_answer(code) and code not in coding.missing_codes and normal(text) not in coding.missing_texts
     }
     first = end = 0 if 0 in codes else 1
     while end in codes:

@@ -12,8 +12,9 @@ from hsuv.engines.interface import Plan
 from hsuv.errors import quoted
 from hsuv.frames import decimal_numbers, plain
 from hsuv.responses.names import names_instrument
+from hsuv.responses.offers import is_neutral
 
-_NAMED = re.compile(r"ind[ei][xkc]|util|tariff|tto|hsi|hsuv|指数|効用|效用|지수", re.I)
+_NAMED = re.compile(r"ind[ei][xkc]e?|util[a-z]*|tariff|tto|hsi|hsuv|指数|効用|效用|지수", re.I)
 _MOST_COLUMNS = 12
 _LOWEST, _HIGHEST = -2, 1.0005
 # What rounding for print can explain, where the file has three decimals or more, and where it has two.
@@ -31,6 +32,8 @@ class Agreement:
     """`tolerances` has an entry for each column that looks like an index, by its name and its first rows."""
 
     tolerances: dict[str, float] = field(default_factory=dict)
+    # Those that may be an index of something else, as imd_index is. They are mentioned only if they agree.
+    doubtful: set[str] = field(default_factory=set)
     compared: Counter[tuple[str, str]] = field(default_factory=Counter)
     agreeing: Counter[tuple[str, str]] = field(default_factory=Counter)
 
@@ -49,7 +52,9 @@ class Agreement:
             if is_filled and (numbers % 1 != 0).any():
                 is_rough = ((numbers - numbers.round(2)).abs() < _NOISE).all()
                 tolerances[cells.name] = _ROUGH if is_rough else _NEAR
-        return cls(dict(list(tolerances.items())[:_MOST_COLUMNS]))
+        others = {name for name in tolerances if not is_neutral(_NAMED.sub(" ", name))}
+        doubtful = {name for name in others if not names_instrument(texts[name], responses.instrument)}
+        return cls(dict(list(tolerances.items())[:_MOST_COLUMNS]), doubtful)
 
     def clear(self) -> None:
         self.compared.clear()
@@ -68,11 +73,11 @@ class Agreement:
         pairs = sorted(+self.compared, key=lambda pair: -self.agreeing[pair] / self.compared[pair])
         sentences, indexes, outputs = [], set(), set()
         for index, output in pairs:
-            if index in indexes or output in outputs:
+            agreeing, compared = self.agreeing[index, output], self.compared[index, output]
+            if index in indexes or output in outputs or (index in self.doubtful and 2 * agreeing < compared):
                 continue
             indexes.add(index)
             outputs.add(output)
-            agreeing, compared = self.agreeing[index, output], self.compared[index, output]
             sentences.append(
                 f"{agreeing:,} of {compared:,} rows of {quoted(output)} agree with the file's own {quoted(index)}, "
                 f"to within {self.tolerances[index]:g}."
