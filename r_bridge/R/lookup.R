@@ -4,16 +4,15 @@
 
 lookups <- new.env(parent = emptyenv())
 most_rows <- 1e5
-least_judged <- 1e3
+least_judged <- 10 # rows from which Python may doubt what 0 was declared to mean
 most_tables <- 32
 most_readers <- 16 # for each column of a table
 most_values <- 2e4 # for each reader
 
 # The utilities, or NULL if Python must be asked.
 looked_up <- function(value_set, vectors, options) {
-  # A labels file may change between calls, and what 0 means is judged from the whole of the vectors.
-  is_file <- is.data.frame(options$labels) || (is.character(options$labels) && is.null(names(options$labels)))
-  if (is_file || (length(vectors[[1]]) >= least_judged && (0 %in% options$first_level || 0 %in% unlist(options$missing)))) {
+  # A labels file may change between calls.
+  if (is.data.frame(options$labels) || (is.character(options$labels) && is.null(names(options$labels)))) {
     return(NULL)
   }
   table <- lookup_table(value_set, names(vectors))
@@ -21,15 +20,24 @@ looked_up <- function(value_set, vectors, options) {
     return(NULL)
   }
   position <- 1L
+  from_zero <- 0 %in% options$first_level
+  firsts <- 0
   for (place in seq_along(vectors)) {
     offsets <- offsets_of(vectors[[place]], table, place, options)
     if (is.null(offsets)) {
       return(NULL)
     }
     position <- position + offsets
+    if (from_zero) firsts <- firsts + sum(offsets == 0L, na.rm = TRUE)
   }
-  is_low <- !is.null(table$high) && length(position) >= table$many && !any(table$high[position], na.rm = TRUE)
-  if (!is_low) table$utilities[position]
+  utilities <- table$utilities[position]
+  rows <- length(position)
+  # Python may have something to say: on 3L responses under a 5L set, on reversed codes, or on the meaning of 0.
+  is_low <- rows >= table$many && !is.null(table$high) && !any(table$high[position], na.rm = TRUE)
+  is_poor <- rows >= table$many && !isTRUE(mean(utilities, na.rm = TRUE) >= table$middle)
+  is_zero_in_doubt <- rows >= least_judged &&
+    if (from_zero) 3 * firsts < rows * length(vectors) else anyNA(position) && 0 %in% unlist(options$missing)
+  if (!(is_low || is_poor || is_zero_in_doubt)) utilities
 }
 
 quietly <- function(name, arguments) tryCatch(call_python(name, arguments), hsuv_error = function(error) NULL)

@@ -69,7 +69,9 @@ def utilities(
 
 
 def table(value_set: Any, columns: list[str] | str) -> dict[str, Any]:
-    """The utilities in table order. With `many` rows, the absence of any `high` state is worth a warning."""
+    """The utilities in table order. With `many` rows, the absence of any `high` state is worth a warning,
+    and so may be a mean below `middle`.
+    """
     chosen = resolve.value_set(value_set)
     _require_family(columns, chosen.instrument)
     responses, states = declared(columns, chosen.instrument), chosen.instrument.states
@@ -81,6 +83,7 @@ def table(value_set: Any, columns: list[str] | str) -> dict[str, Any]:
         "profiles": states["state"] if responses.is_profile else None,
         "high": high if Tally(responses, scored=MANY_ROWS).looks_like_3l else None,
         "many": MANY_ROWS,
+        "middle": chosen.utilities.quantile(0.35),
         "is_file": not resolve.is_shipped(chosen) and isinstance(value_set, str),
     }
 
