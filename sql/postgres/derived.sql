@@ -1,4 +1,26 @@
--- Tables that are refilled from hsuv_lookups after it changes. Views of your own on them survive.
+-- Functions that hold the value sets, written from hsuv_lookups. Scoring reads no table: pg_restore fills a
+-- user's generated column before it has filled hsuv's tables, and an index must be able to trust its function.
+
+-- Not immutable, or the planner would raise the error of a branch that no row takes.
+CREATE OR REPLACE FUNCTION hsuv_fail(message text) RETURNS float8 LANGUAGE plpgsql STABLE PARALLEL SAFE AS $$
+BEGIN
+    RAISE invalid_parameter_value USING MESSAGE = message;
+END $$;
+
+CREATE OR REPLACE FUNCTION hsuv_absent(wanted text, of_family text, family_names jsonb) RETURNS float8[]
+LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path FROM CURRENT AS $$
+BEGIN
+    RETURN ARRAY[hsuv_fail(CASE WHEN of_family IN ('dsu', 'dsu source')
+        THEN format(
+            'There is no NICE DSU table for %s here. Get it from the NICE Decision Support Unit, '
+            'run "hsuv import-dsu FILE", and then run the script of "hsuv sql" again.', split_part(wanted, ': ', 2)
+        )
+        ELSE format(
+            'There is no %svalue set "%s". SELECT id, instrument FROM hsuv_value_sets lists them all.',
+            family_names ->> of_family || ' ', wanted
+        )
+    END)];
+END $$;
 
 -- A list as an array with these axes, each of which starts at `first`.
 CREATE OR REPLACE FUNCTION hsuv_reshape(flat float8[], sizes integer[], first integer) RETURNS float8[]
@@ -17,31 +39,97 @@ BEGIN
     RETURN (bounds || parts[1])::float8[];
 END $$;
 
-TRUNCATE hsuv_utilities, hsuv_index;
-DROP INDEX IF EXISTS hsuv_utilities_key;
+-- A binary search for `wanted` among sorted ids, as an expression or, with `otherwise`, as statements.
+-- PostgreSQL plans a statement when it is first reached, so a query loads only the few sets near its own.
+-- Names are qualified, since a search_path of the function's own would cost more than the search.
+CREATE OR REPLACE FUNCTION hsuv_search(ids text[], results text[], otherwise text) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    half integer := cardinality(ids) / 2;
+BEGIN
+    IF otherwise IS NOT NULL AND cardinality(ids) <= 16 THEN
+        RETURN format(E'RETURN coalesce(%s, %s);\n', hsuv_search(ids, results, NULL), otherwise);
+    ELSIF half = 0 THEN
+        RETURN format('CASE WHEN wanted OPERATOR(pg_catalog.=) %L THEN %s END', ids[1], results[1]);
+    END IF;
+    RETURN format(
+        CASE WHEN otherwise IS NULL THEN E'CASE WHEN %s THEN %s\nELSE %s END' ELSE E'IF %s THEN\n%sELSE\n%sEND IF;\n' END,
+        format('wanted OPERATOR(pg_catalog.~<~) %L', ids[half + 1]),
+        hsuv_search(ids[:half], results[:half], otherwise),
+        hsuv_search(ids[half + 1:], results[half + 1:], otherwise)
+    );
+END $$;
 
-ANALYZE hsuv_instruments, hsuv_dimensions, hsuv_parts, hsuv_lookups;
-SET LOCAL jit = off;
-SET LOCAL enable_nestloop = off;
+DO $$
+DECLARE
+    home text := quote_ident(current_schema());
+    each_one record;
+BEGIN
+    -- Each part's table as an array with an axis per dimension, so that a level out of range gives NULL. Part 0 is
+    -- the list as it is stored, for an instrument that is not small. A function is named for what it holds.
+    CREATE VIEW hsuv_cubes AS
+    SELECT id, CASE WHEN layout LIKE 'dsu%' THEN layout ELSE family END AS family, is_small, first_level, c.*,
+        format('hsuv_values_%s_%s', left(encode(sha256(array_send(utilities) || textsend(shape || layout)), 'hex'), 16), c.part) AS name
+    FROM hsuv_lookups JOIN hsuv_instruments AS i USING (instrument), LATERAL (
+        SELECT part, CASE WHEN is_small THEN utilities ELSE utilities[start + 1:start + p.states] END AS flat,
+            CASE layout WHEN 'dsu' THEN ARRAY[cardinality(utilities) / p.states] END
+            || ARRAY(SELECT levels FROM hsuv_dimensions AS d WHERE (d.instrument, d.part) = (p.instrument, p.part) ORDER BY place) AS axes
+        FROM hsuv_parts AS p WHERE p.instrument = i.instrument AND (is_small OR layout IN ('sum', 'product'))
+        UNION ALL
+        SELECT 0, utilities, NULL WHERE NOT is_small
+    ) AS c;
 
-INSERT INTO hsuv_utilities
-{% include "shared/utilities.sql" %};
+    FOR each_one IN SELECT DISTINCT ON (name) * FROM hsuv_cubes WHERE to_regproc(name) IS NULL LOOP
+        EXECUTE format(
+            'CREATE FUNCTION %I() RETURNS float8[] LANGUAGE sql IMMUTABLE PARALLEL SAFE AS %L',
+            each_one.name,
+            format('SELECT %L::pg_catalog.float8[]', CASE each_one.part
+                WHEN 0 THEN each_one.flat ELSE hsuv_reshape(each_one.flat, each_one.axes, each_one.first_level)
+            END)
+        );
+    END LOOP;
 
-CREATE UNIQUE INDEX hsuv_utilities_key ON hsuv_utilities (value_set, state);
+    -- hsuv_cube gives a part of a set of a family. The family '' is any, and so is 'small', for which
+    -- a set of another instrument gives an empty array. hsuv_shape gives each dimension's first level, levels and part.
+    FOR each_one IN
+        WITH cubes AS (
+            SELECT id, format(
+                'CASE WHEN of_family OPERATOR(pg_catalog.=) ANY (%L) THEN %s %s END',
+                array_remove(ARRAY[family, '', CASE WHEN is_small THEN 'small' END], NULL),
+                'CASE ' || string_agg(format('WHEN of_part OPERATOR(pg_catalog.=) %s THEN %s.%s()', part, home, name), ' ' ORDER BY part) || ' END',
+                CASE WHEN NOT is_small THEN $q$WHEN of_family OPERATOR(pg_catalog.=) 'small' THEN '{}'$q$ END
+            ) AS result
+            FROM hsuv_cubes GROUP BY id, family, is_small
+        ), sets AS (
+            SELECT id, instrument, CASE WHEN is_small THEN 'small' ELSE layout END AS layout, (
+                SELECT array_agg(ARRAY[first_level, levels, part] ORDER BY place) FROM hsuv_dimensions AS d WHERE d.instrument = l.instrument
+            ) AS shape
+            FROM hsuv_lookups AS l JOIN hsuv_instruments USING (instrument) WHERE layout NOT LIKE 'dsu%'
+        )
+        SELECT signature, array_agg(id ORDER BY id COLLATE "C") AS ids, array_agg(result ORDER BY id COLLATE "C") AS results, otherwise
+        FROM (
+            SELECT 'hsuv_cube(wanted text, of_family text, of_part integer) RETURNS float8[]', id, result, format(
+                '%s.hsuv_absent(wanted, of_family, %L)', home, (SELECT jsonb_object_agg(family, family_name) FROM hsuv_instruments)
+            ) FROM cubes
+            UNION ALL SELECT 'hsuv_layout(wanted text) RETURNS text', id, quote_literal(layout), 'NULL' FROM sets
+            UNION ALL SELECT 'hsuv_instrument(wanted text) RETURNS text', id, quote_literal(instrument), 'NULL' FROM sets
+            UNION ALL SELECT 'hsuv_shape(wanted text) RETURNS integer[]', id, quote_literal(shape) || '::integer[]', 'NULL' FROM sets
+        ) AS f(signature, id, result, otherwise)
+        GROUP BY signature, otherwise
+    LOOP
+        EXECUTE format(
+            'CREATE OR REPLACE FUNCTION %s LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS %L',
+            each_one.signature,
+            E'BEGIN\n' || hsuv_search(each_one.ids, each_one.results, each_one.otherwise) || 'END'
+        );
+    END LOOP;
 
-INSERT INTO hsuv_index (id, family, part, layout, cube)
-SELECT id, CASE WHEN layout LIKE 'dsu%' THEN layout ELSE family END, 1, 'small', hsuv_reshape(
-    utilities, CASE layout WHEN 'dsu' THEN ARRAY[cardinality(utilities) / states::integer] END || axes, first_level
-)
-FROM hsuv_lookups JOIN hsuv_instruments USING (instrument)
-JOIN (SELECT instrument, array_agg(levels ORDER BY place) AS axes FROM hsuv_dimensions GROUP BY 1) AS d USING (instrument)
-WHERE is_small
-UNION ALL
-SELECT id, family, part, layout, hsuv_reshape(utilities[start + 1:start + p.states], axes, first_level)
-FROM hsuv_lookups JOIN hsuv_instruments USING (instrument) JOIN hsuv_parts AS p USING (instrument)
-JOIN (SELECT instrument, part, array_agg(levels ORDER BY place) AS axes FROM hsuv_dimensions GROUP BY 1, 2) AS d USING (instrument, part)
-WHERE layout IN ('sum', 'product')
-UNION ALL
-SELECT id, family, 0, layout, utilities FROM hsuv_lookups JOIN hsuv_instruments USING (instrument) WHERE NOT is_small;
+    FOR each_one IN
+        SELECT proname FROM pg_proc WHERE pronamespace = home::regnamespace AND proname ~ '^hsuv_values_[0-9a-f]{16}_[0-9]+$'
+        EXCEPT SELECT name FROM hsuv_cubes
+    LOOP
+        EXECUTE format('DROP FUNCTION %I()', each_one.proname);
+    END LOOP;
+END $$;
 
-ANALYZE hsuv_utilities, hsuv_index, hsuv_value_sets;
+DROP VIEW hsuv_cubes;
+DROP FUNCTION hsuv_search, hsuv_reshape(float8[], integer[], integer);

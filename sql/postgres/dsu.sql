@@ -8,7 +8,7 @@ RETURN (
     SELECT hsuv_age_band(low)
     FROM regexp_match(
             lower(hsuv_trim(age)),
-            {{ age_pattern | quoted }}
+            {{ age_pattern | escaped }}
         ) AS m,
         LATERAL (SELECT replace(m[1], ',', '.')::float8) AS l(low),
         LATERAL (SELECT CASE WHEN m[3] IS NOT NULL THEN {{ age_breaks[-1] - 1 }} ELSE coalesce(m[2]::float8, low) END) AS h(high)

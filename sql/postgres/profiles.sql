@@ -1,15 +1,5 @@
 -- hsuv_utility, which scores a profile of any instrument that is installed.
 
--- For each dimension of a set's instrument: its first level, its levels and its part. Immutable as hsuv_cube is.
-CREATE OR REPLACE FUNCTION hsuv_shape(wanted text) RETURNS integer[]
-LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path FROM CURRENT AS $$
-BEGIN
-    RETURN (
-        SELECT array_agg(ARRAY[first_level, levels, part] ORDER BY place)
-        FROM hsuv_lookups JOIN hsuv_instruments USING (instrument) JOIN hsuv_dimensions USING (instrument) WHERE id = wanted
-    );
-END $$;
-
 CREATE OR REPLACE FUNCTION hsuv_small_at(cube float8[], p integer) RETURNS float8 IMMUTABLE PARALLEL SAFE
 RETURN cube[p / 10000][p / 1000 % 10][p / 100 % 10][p / 10 % 10][p % 10];
 
@@ -58,9 +48,15 @@ END $$;
 {%- set digits = "CASE WHEN abs(profile) < 1e15 AND profile = trunc(profile) THEN profile::bigint::text END" if type == "float8" else "profile::text" %}
 {%- set row = "hsuv_row(hsuv_shape(value_set), " ~ digits ~ (", false)" if type == "text" else ", true)") %}
 CREATE OR REPLACE FUNCTION hsuv_utility(value_set text, profile {{ type }}) RETURNS float8 IMMUTABLE PARALLEL SAFE
-RETURN CASE coalesce(hsuv_layout(value_set), 'small')
-    WHEN 'small' THEN hsuv_small_at(hsuv_cube(value_set, '', 1), {{ "hsuv_small_profile" if type == "text" else "hsuv_code" }}(profile))
+{%- set large %}CASE hsuv_layout(value_set)
+    WHEN 'small' THEN NULL
     WHEN 'table' THEN (hsuv_cube(value_set, '', 0))[{{ row }} + 1]
     ELSE hsuv_in_parts(hsuv_cube(value_set, '', 0), hsuv_layout(value_set), hsuv_shape(value_set), {{ row }})
-END;
+END{% endset %}
+{%- if type == "text" %}
+RETURN CASE WHEN hsuv_layout(value_set) <> 'small' THEN {{ large }}
+ELSE hsuv_small_at(hsuv_cube(value_set, '', 1), hsuv_small_profile(profile)) END;
+{%- else %}
+RETURN coalesce(hsuv_small_at(hsuv_cube(value_set, 'small', 1), hsuv_code(profile)), {{ large }});
+{%- endif %}
 {% endfor %}

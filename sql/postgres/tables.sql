@@ -9,6 +9,7 @@ DO $$
 DECLARE
     wanted text := current_setting('hsuv.schema');
 BEGIN
+    PERFORM pg_advisory_xact_lock(hashtext('hsuv ' || wanted));
     IF NOT EXISTS (SELECT FROM pg_namespace WHERE nspname = wanted) THEN
         EXECUTE format('CREATE SCHEMA %I', wanted);
     END IF;
@@ -34,7 +35,25 @@ CREATE TABLE IF NOT EXISTS hsuv_value_sets (
 
 CREATE TABLE IF NOT EXISTS hsuv_utilities (value_set text COLLATE "C", state integer, utility float8);
 
--- Each part's table as an array with an axis per dimension, so that a level out of range gives NULL.
--- Part 0 is the list as it is stored, for an instrument that is not small.
-CREATE TABLE IF NOT EXISTS hsuv_index (id text, family text, part integer, cube float8[], PRIMARY KEY (id, part));
-ALTER TABLE hsuv_index ALTER cube SET STORAGE EXTERNAL, ADD IF NOT EXISTS layout text;
+{% include "shared/earlier.sql" %}
+
+-- A text that is sent as UTF-8, with a question mark for each character that this database's encoding lacks.
+CREATE OR REPLACE FUNCTION hsuv_local(characters bytea[]) RETURNS text LANGUAGE plpgsql AS $$
+DECLARE
+    each_one bytea;
+    result text := '';
+BEGIN
+    FOREACH each_one IN ARRAY characters LOOP
+        BEGIN
+            result := result || convert_from(each_one, 'UTF8');
+        EXCEPTION WHEN untranslatable_character THEN
+            result := result || '?';
+        END;
+    END LOOP;
+    RETURN result;
+END $$;
+
+-- The script's rows arrive in these, so that only what differs is written to the tables above.
+{%- for table in stored %}
+CREATE UNLOGGED TABLE {{ table }}_new (LIKE {{ table }});
+{%- endfor %}

@@ -28,8 +28,8 @@ hsuv_people AS MATERIALIZED (
     ) AS started
 ), hsuv_targets AS MATERIALIZED (
     -- The times that visits are taken at, each with the span of the times that lie nearest to it.
-    SELECT h_target, coalesce((h_target + lag(h_target) OVER (ORDER BY h_target)) / 2, -1e9) AS h_from,
-        coalesce((h_target + lead(h_target) OVER (ORDER BY h_target)) / 2, 1e9) AS h_to
+    SELECT h_target, coalesce((h_target + lag(h_target) OVER (ORDER BY h_target ASC NULLS LAST)) / 2, -1e9) AS h_from,
+        coalesce((h_target + lead(h_target) OVER (ORDER BY h_target ASC NULLS LAST)) / 2, 1e9) AS h_to
     FROM (
         SELECT h_planned AS h_target FROM hsuv_plan
         UNION SELECT 0 FROM hsuv_options WHERE o_visits IS NULL AND o_window IS NOT NULL
@@ -39,7 +39,7 @@ hsuv_people AS MATERIALIZED (
     -- A row with no utility is no visit if it has no time, or the time of another row.
     SELECT h_id, h_u, CASE WHEN h_taken THEN h_due ELSE h_t END AS h_t, CASE WHEN h_taken THEN h_target END AS h_target
     FROM (
-        SELECT *, h_near AND row_number() OVER (PARTITION BY h_id, h_target ORDER BY h_near DESC, h_u IS NULL, abs(h_t - h_due), h_t) = 1 AS h_taken
+        SELECT *, h_near AND row_number() OVER (PARTITION BY h_id, h_target ORDER BY h_near DESC, h_u IS NULL ASC, abs(h_t - h_due) ASC NULLS LAST, h_t ASC NULLS LAST) = 1 AS h_taken
         FROM (
             SELECT v.h_id, h_t, h_u, h_target, h_zero + h_target AS h_due, coalesce(
                 abs(h_t - h_zero - h_target) <= greatest(hsuv_slack(abs(h_zero + h_target - h_origin)), coalesce(o_window, 0) + 1e-9)
@@ -54,7 +54,7 @@ hsuv_people AS MATERIALIZED (
 ), hsuv_rows AS MATERIALIZED (
     -- With a row for each planned visit that has none.
     SELECT v.h_id, h_t, h_death, h_origin, h_end, h_dead, CASE WHEN NOT h_dead THEN h_u END AS h_u, h_dead AND h_u <> 0 AS h_undead,
-        h_t - lag(h_t) OVER (PARTITION BY v.h_id ORDER BY h_t) AS h_since
+        h_t - lag(h_t) OVER (PARTITION BY v.h_id ORDER BY h_t ASC NULLS LAST) AS h_since
     FROM (
         SELECT h_id, h_t, h_u FROM hsuv_seen
         UNION ALL
@@ -65,11 +65,11 @@ hsuv_people AS MATERIALIZED (
 ), hsuv_neighbours AS (
     -- The nearest visits that have a utility, each as [time, utility]; and the usual gap between visits.
     SELECT *,
-        max(ARRAY[h_t, h_u]) FILTER (WHERE h_u IS NOT NULL) OVER (PARTITION BY h_id ORDER BY h_t) AS h_back,
-        min(ARRAY[h_t, h_u]) FILTER (WHERE h_u IS NOT NULL) OVER (PARTITION BY h_id ORDER BY h_t DESC) AS h_on,
+        max(ARRAY[h_t, h_u]) FILTER (WHERE h_u IS NOT NULL) OVER (PARTITION BY h_id ORDER BY h_t ASC NULLS LAST) AS h_back,
+        min(ARRAY[h_t, h_u]) FILTER (WHERE h_u IS NOT NULL) OVER (PARTITION BY h_id ORDER BY h_t DESC NULLS LAST) AS h_on,
         CASE o_before_death WHEN 'hold' THEN 1 ELSE 0 END AS h_kept,
         greatest(max(h_since) OVER (PARTITION BY h_id), (
-            SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY h_longest)
+            SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY h_longest ASC NULLS LAST)
             FROM (SELECT max(h_since) AS h_longest FROM hsuv_rows GROUP BY h_id) AS gaps
         )) AS h_usual
     FROM hsuv_rows, hsuv_options
@@ -78,7 +78,7 @@ hsuv_people AS MATERIALIZED (
         WHEN 'carry_forward' THEN h_back[2]
         WHEN 'interpolate' THEN h_back[2] + (coalesce(h_on[2], h_back[2] * h_kept) - h_back[2])
             * (h_t - h_back[1]) / nullif(coalesce(h_on[1], h_death) - h_back[1], 0)
-    END) AS h_v, coalesce(lead(h_dead) OVER (PARTITION BY h_id ORDER BY h_t), true) AS h_last
+    END) AS h_v, coalesce(lead(h_dead) OVER (PARTITION BY h_id ORDER BY h_t ASC NULLS LAST), true) AS h_last
     FROM hsuv_neighbours
 ), hsuv_stretches AS (
     -- From each visit to the next one, to death or to the horizon.
@@ -86,7 +86,7 @@ hsuv_people AS MATERIALIZED (
         CASE WHEN h_last THEN coalesce(h_death, h_end) ELSE lead(h_t) OVER visit END AS h_t1,
         CASE WHEN NOT h_last THEN lead(h_v) OVER visit WHEN h_death IS NOT NULL THEN h_v * h_kept
             WHEN o_rule = 'carry_forward' THEN h_v END AS h_next
-    FROM hsuv_filled WINDOW visit AS (PARTITION BY h_id ORDER BY h_t)
+    FROM hsuv_filled WINDOW visit AS (PARTITION BY h_id ORDER BY h_t ASC NULLS LAST)
 ), hsuv_clipped AS (
     -- A gap counts as a missing visit. Before a death, it is half as long again as the usual one, or passes the horizon.
     SELECT *, greatest(h_t, h_origin) AS h_low,
@@ -119,7 +119,7 @@ hsuv_people AS MATERIALIZED (
         bool_or(h_counts AND h_area IS NULL AND NOT (h_beyond AND h_v IS NOT NULL)) AS h_missing,
         bool_or(h_counts AND h_area IS NULL) AS h_short,
         bool_or(h_counts AND NOT h_beyond AND h_common IS NOT NULL) AS h_skips
-    FROM hsuv_areas LEFT JOIN (SELECT h_common, lag(h_common) OVER (ORDER BY h_common) AS h_previous FROM hsuv_common) AS common
+    FROM hsuv_areas LEFT JOIN (SELECT h_common, lag(h_common) OVER (ORDER BY h_common ASC NULLS LAST) AS h_previous FROM hsuv_common) AS common
         ON h_common > h_t + 1e-9 AND coalesce(h_previous, -1e9) <= h_t + 1e-9 AND h_common < h_t + h_length - 1e-9
     GROUP BY h_id
 ), hsuv_totals AS (
@@ -155,7 +155,7 @@ hsuv_people AS MATERIALIZED (
     FROM hsuv_people AS p LEFT JOIN hsuv_sums AS s ON s.h_id = p.h_id CROSS JOIN hsuv_clock
         CROSS JOIN (SELECT o_time, o_death, o_start, o_events, o_max_gap FROM hsuv_options) AS given
         CROSS JOIN (
-            SELECT max(h_span) AS h_longest, percentile_disc(0.5) WITHIN GROUP (ORDER BY nullif(h_span, 0)) AS h_usual_span,
+            SELECT max(h_span) AS h_longest, percentile_disc(0.5) WITHIN GROUP (ORDER BY nullif(h_span, 0) ASC NULLS LAST) AS h_usual_span,
                 count(h_death) AS h_deaths, min(h_death - h_entry) AS h_soonest
             FROM hsuv_people
         ) AS everyone
@@ -166,4 +166,4 @@ SELECT {{ id }},
     CASE WHEN h_why IS NULL THEN h_baseline END AS baseline, h_why AS left_out_why,
     CASE WHEN h_why IS NULL THEN h_baseline_time END AS baseline_time, CASE WHEN h_why IS NULL THEN h_ended_by END AS ended_by,
     h_read_as AS time_read_as, h_note AS note
-FROM hsuv_totals ORDER BY hsuv_totals.h_id NULLS LAST
+FROM hsuv_totals ORDER BY hsuv_totals.h_id ASC NULLS LAST

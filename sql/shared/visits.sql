@@ -92,7 +92,7 @@ hsuv_options AS MATERIALIZED (
         WHEN EXISTS (SELECT 1 FROM hsuv_readings GROUP BY h_text HAVING count(h_days) = 0) THEN hsuv_fail((
             SELECT '"' || min(h_name) || '" holds "' || h_text || '", which is no time. Times are numbers, or dates such as '
                 || '2026-01-31. For names of events, give events and their times in visits. For a code, use missing or nullif().'
-            FROM hsuv_readings GROUP BY h_text HAVING count(h_days) = 0 ORDER BY h_text LIMIT 1))
+            FROM hsuv_readings GROUP BY h_text HAVING count(h_days) = 0 ORDER BY h_text ASC NULLS LAST LIMIT 1))
         WHEN h_dated > 0 AND NOT EXISTS (SELECT 1 FROM hsuv_dates)
             THEN hsuv_fail('No one order of day and month fits all the dates. Write them in one form, or check date_format.')
         WHEN EXISTS (SELECT 1 FROM hsuv_dates WHERE h_doubtful) THEN hsuv_fail('No date shows which part of "'

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+import hsuv
 from hsuv.catalogue import resolve, shipped
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.engines import sql
@@ -15,7 +16,7 @@ from hsuv.errors import UsageError, ValueSetError, quoted, warn
 from hsuv.instruments import DIGITS_IN_INT32, Instrument, instruments
 from hsuv.mapping import dsu_store
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def shape(instrument: Instrument) -> str:
@@ -72,6 +73,7 @@ class Contents:
         """The rows that sql/shared/instruments.sql describes. They replace those with the same first cell."""
         every = [*instruments().values(), *self.own_instruments]
         return {
+            "hsuv_version": pl.DataFrame({"format_version": [FORMAT_VERSION], "hsuv_version": hsuv.__version__}),
             "hsuv_value_sets": self.catalogue(),
             "hsuv_instruments": pl.DataFrame(map(_instrument_row, every)),
             "hsuv_dimensions": pl.concat(map(_dimension_rows, every)),

@@ -21,6 +21,15 @@ def literal(text: str) -> str:
     return "E'" + re.sub(r"[\\'\x01-\x1f]", lambda match: f"\\x{ord(match.group()):02x}", text) + "'"
 
 
+def in_any_encoding(text: str) -> str:
+    """For the installing script, whose hsuv_local stands in for what the database's encoding lacks."""
+    if text.isascii():
+        return literal(text)
+    literal(text)  # Refuse what cannot be stored.
+    pieces = (f"'\\x{each.encode().hex()}'" for each in re.findall(r"[\x00-\x7f]+|.", text))
+    return f"hsuv_local(ARRAY[{', '.join(pieces)}]::bytea[])"
+
+
 def doubles(values: pl.Series) -> str:
     return f"'{{{sql.numbers_text(values)}}}'"
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import sys
 from functools import cache
 from typing import TYPE_CHECKING
 
+from hsuv.catalogue import resolve, shipped
 from hsuv.databases import contents
 from hsuv.engines import sql
-from hsuv.instruments import Instrument, families, instruments
+from hsuv.instruments import LARGEST_TABLE, Instrument, families, instruments
 from hsuv.mapping import demographics
 from hsuv.resources import SQL
 from hsuv.responses import coding, dates, findings, reasons, times
@@ -22,6 +24,15 @@ def _identifier(name: str) -> str:
     return f'"{name}"'
 
 
+def _quoted(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def _escaped(text: str) -> str:
+    """In ASCII, as PostgreSQL's patterns and its unistr read it, so that a database of any encoding takes it."""
+    return _quoted("".join(each if each.isascii() else f"\\u{ord(each):04x}" for each in text))
+
+
 def _row_of(instrument: Instrument, function: str = "") -> str:
     """A state's row, from parameters that are named for the dimensions."""
     cells = [f"{function}({name})" if function else name for name in map(_identifier, instrument.dimensions)]
@@ -33,10 +44,14 @@ def _environment() -> jinja2.Environment:
     import jinja2
 
     environment = jinja2.Environment(loader=jinja2.FileSystemLoader(SQL), undefined=jinja2.StrictUndefined)
-    environment.filters.update(identifier=_identifier, quoted=lambda text: "'" + text.replace("'", "''") + "'")
+    environment.filters.update(identifier=_identifier, quoted=_quoted, escaped=_escaped)
+    environment.tests.update(ascii=str.isascii)
     environment.globals.update(
         format_version=contents.FORMAT_VERSION,
         cell_types=("smallint", "integer", "bigint", "numeric", "float8", "text"),
+        lookups=None,
+        text_width=len(str(-sys.float_info.min)),
+        largest_table=LARGEST_TABLE,
         # Instruments
         grid=max(filter(sql.is_small, instruments().values()), key=lambda each: each.size),
         is_small=sql.is_small,
@@ -73,7 +88,20 @@ def _environment() -> jinja2.Environment:
 
 
 @cache
+def _stored_columns() -> dict[str, list[str]]:
+    """The columns of each table that a script fills."""
+    one = contents.Contents([resolve.by_id(min(shipped.paths()))], [])
+    return {name: rows.columns for name, rows in one.tables().items()}
+
+
+@cache
 def sql_files(dialect: str, *names: str, own: tuple[Instrument, ...] = ()) -> str:
     """Of a user's text, only the checked names of `own` instruments pass through a template."""
-    values = {"dialect": dialect, "divide": _DIVIDE[dialect], "own": own, "families": [*families(), *own]}
+    values = {
+        "stored": _stored_columns(),
+        "dialect": dialect,
+        "divide": _DIVIDE[dialect],
+        "own": own,
+        "families": [*families(), *own],
+    }
     return "\n".join(_environment().get_template(f"{dialect}/{name}.sql").render(values) + "\n" for name in names)
