@@ -23,7 +23,7 @@ SELECT
 
 -- The short lists that the macros index into. That is as fast as a join, and DuckDB copies a list for every
 -- 2,048 rows, so it must be short. A small instrument's tables are spread over the grid, with NULL at the levels
--- that it lacks. The odd names keep these columns from hiding those of a user's query.
+-- that it lacks. Each list is also there as text of a fixed width. The odd names keep these columns from hiding those of a user's query.
 CREATE OR REPLACE TABLE hsuv_index AS
 WITH spread AS (
     SELECT i.instrument, list(s.n ORDER BY g.place ASC) AS own_rows
@@ -31,7 +31,8 @@ WITH spread AS (
     LEFT JOIN hsuv_part_states AS s ON s.instrument = i.instrument AND s.state = g.state
     WHERE i.is_small GROUP BY i.instrument
 )
-SELECT
+SELECT *, array_to_string(list_transform(hsuv_list, lambda v: rpad(coalesce(v::VARCHAR, ''), {{ text_width }}, ' ')), '') AS hsuv_values
+FROM (SELECT
     id AS hsuv_id,
     family AS hsuv_family,
     CASE WHEN layout LIKE 'dsu%' THEN layout ELSE 'value set' END AS hsuv_kind,
@@ -41,4 +42,4 @@ SELECT
         )))
         WHEN layout <> 'table' THEN utilities
     END AS hsuv_list
-FROM hsuv_lookups JOIN hsuv_instruments USING (instrument) LEFT JOIN spread USING (instrument);
+FROM hsuv_lookups JOIN hsuv_instruments USING (instrument) LEFT JOIN spread USING (instrument));

@@ -4,9 +4,7 @@
 {%- set unknown = "hsuv_unknown('" ~ family_name(each) ~ " value set', value_set)" %}
 {%- if is_small(each) %}
 CREATE OR REPLACE MACRO {{ name }}(value_set, {{ cells }}) AS
-    hsuv_list_of(value_set, '{{ each.family }}', 'value set', {{ unknown }})[
-        hsuv_small_place({{ cells }})
-    ];
+    hsuv_value_at(value_set, '{{ each.family }}', {{ unknown }}, hsuv_small_place({{ cells }}));
 {% else %}
 {%- for part in each.parts %}
 CREATE OR REPLACE MACRO {{ name }}_row_{{ loop.index }}({{ part.dimensions | map("identifier") | join(", ") }}) AS
@@ -15,10 +13,17 @@ CREATE OR REPLACE MACRO {{ name }}_row_{{ loop.index }}({{ part.dimensions | map
 CREATE OR REPLACE MACRO {{ name }}_at(value_set{% for part in each.parts %}, row_{{ loop.index }}{% endfor %}) AS CASE
     WHEN value_set IS NULL THEN NULL
     WHEN hsuv_rule_of(value_set)['family'] IS DISTINCT FROM '{{ each.family }}' THEN {{ unknown }}
+    {%- if each.parts | length > 1 %}
+    WHEN NOT hsuv_is_constant(value_set) AND hsuv_rule_of(value_set)['layout'] <> 'table' THEN hsuv_combined(hsuv_rule_of(value_set), [
+        {%- for start in each.part_starts %}
+        TRY_CAST(hsuv_value_text(value_set, NULL, row_{{ loop.index }} + {{ start + 1 }}) AS DOUBLE){{ "," if not loop.last }}
+        {%- endfor %}
+    ])
+    {%- endif %}
     {%- for layout, sign in signs.items() if each.parts | length > 1 %}
     WHEN hsuv_rule_of(value_set)['layout'] = '{{ layout }}' THEN hsuv_rounded(
         {%- for start in each.part_starts %}
-        {{ sign | trim ~ " " if not loop.first }}hsuv_parts_of(value_set)[row_{{ loop.index }} + {{ start + 1 }}]
+        {{ sign | trim ~ " " if not loop.first }}hsuv_constant_list(value_set, NULL)[row_{{ loop.index }} + {{ start + 1 }}]
         {%- endfor %}
         + hsuv_rule_of(value_set)['shift']
     )

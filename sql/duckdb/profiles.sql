@@ -105,20 +105,21 @@ CREATE OR REPLACE MACRO hsuv_half_places(id, profile) AS list_transform(
     END
 )[1];
 
+-- From the values of a set's parts.
+CREATE OR REPLACE MACRO hsuv_combined(how, parts) AS list_transform([{rule: how, found: parts}], lambda hsuv_s: CASE
+    WHEN hsuv_s.rule.layout = 'table' THEN hsuv_s.found[1]
+    ELSE hsuv_capped(hsuv_rounded(hsuv_s.rule.shift + CASE
+        WHEN hsuv_s.rule.layout = 'sum' THEN hsuv_added(hsuv_s.found) ELSE hsuv_multiplied(hsuv_s.found)
+    END), hsuv_s.rule.cap)
+END)[1];
+
 CREATE OR REPLACE MACRO hsuv_utility(value_set, profile) AS CASE
-    WHEN hsuv_rule_of(value_set) IS NULL THEN hsuv_list_of(value_set, NULL, 'value set', hsuv_unknown('value set', value_set))[
+    WHEN hsuv_rule_of(value_set) IS NULL THEN hsuv_value_at(
+        value_set, NULL, hsuv_unknown('value set', value_set),
         coalesce((SELECT p.by_profile FROM hsuv_places AS p)[TRY_CAST(hsuv_small_profile(profile) AS USMALLINT)], 0)
-    ]
-    ELSE list_transform(
-        [{
-            rule: hsuv_rule_of(value_set),
-            found: list_select(hsuv_large_list(), coalesce(hsuv_half_places(value_set, profile), hsuv_large_places(value_set, profile)))
-        }],
-        lambda hsuv_s: CASE
-            WHEN hsuv_s.rule.layout = 'table' THEN hsuv_s.found[1]
-            ELSE hsuv_capped(hsuv_rounded(hsuv_s.rule.shift + CASE
-                WHEN hsuv_s.rule.layout = 'sum' THEN hsuv_added(hsuv_s.found) ELSE hsuv_multiplied(hsuv_s.found)
-            END), hsuv_s.rule.cap)
-        END
-    )[1]
+    )
+    ELSE hsuv_combined(
+        hsuv_rule_of(value_set),
+        list_select(hsuv_large_list(), coalesce(hsuv_half_places(value_set, profile), hsuv_large_places(value_set, profile)))
+    )
 END;

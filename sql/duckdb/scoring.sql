@@ -11,7 +11,31 @@ CREATE OR REPLACE MACRO hsuv_list_of(id, family, kind, otherwise) AS (
     WHERE hsuv_id = id::VARCHAR AND hsuv_family = coalesce(family, hsuv_family) AND hsuv_kind = kind
 );
 
+-- Only the macros that format 2 wrote for a user's own instrument call this.
 CREATE OR REPLACE MACRO hsuv_parts_of(id) AS hsuv_list_of(id, NULL, 'value set', NULL);
+
+-- Whether an argument is the same for every row. That settles the type of date_part, and so is known when the
+-- query is planned. It only chooses between two ways to the same result.
+CREATE OR REPLACE MACRO hsuv_is_constant(id) AS typeof(date_part(coalesce('year', id::VARCHAR), DATE '2000-01-01')) = 'BIGINT';
+
+{% set wanted = "hsuv_id = id::VARCHAR AND hsuv_family = coalesce(family, hsuv_family) AND hsuv_kind = 'value set'" -%}
+-- A join would copy a whole list for each row, so a list serves a constant id only.
+CREATE OR REPLACE MACRO hsuv_constant_list(id, family) AS (
+    SELECT hsuv_list FROM hsuv_index WHERE hsuv_is_constant(id) AND {{ wanted }}
+);
+
+-- An id for each row takes its value from the list's text, to which a plain hash join only points.
+-- It is NULL for an unknown id, and holds no number for a place of 0 or NULL.
+CREATE OR REPLACE MACRO hsuv_value_text(id, family, place) AS substring(
+    (SELECT hsuv_values FROM hsuv_index WHERE NOT hsuv_is_constant(id) AND {{ wanted }}),
+    coalesce(nullif(place, 0)::BIGINT, {{ 2**24 }}) * {{ text_width }} - {{ text_width - 1 }}, {{ text_width }}
+);
+
+CREATE OR REPLACE MACRO hsuv_value_at(id, family, otherwise, place) AS CASE
+    WHEN id IS NULL THEN NULL
+    WHEN hsuv_is_constant(id) THEN coalesce(hsuv_constant_list(id, family), otherwise)[place]
+    ELSE TRY_CAST(coalesce(hsuv_value_text(id, family, place), otherwise) AS DOUBLE)
+END;
 
 CREATE OR REPLACE MACRO hsuv_lower_of(utility, cap) AS CASE WHEN utility > cap THEN cap ELSE utility END;
 

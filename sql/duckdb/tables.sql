@@ -2,10 +2,6 @@
 
 CREATE TABLE IF NOT EXISTS hsuv_version (format_version INTEGER, hsuv_version VARCHAR);
 
-UPDATE hsuv_version
-SET hsuv_version = error('These tables were written by a newer hsuv (' || hsuv_version || '). Upgrade hsuv.')
-WHERE format_version > {{ format_version }};
-
 CREATE TABLE IF NOT EXISTS hsuv_value_sets (
     id VARCHAR, instrument VARCHAR, kind VARCHAR, scale VARCHAR, place VARCHAR, year INTEGER,
     method VARCHAR, basis VARCHAR, description VARCHAR, citation VARCHAR, doi VARCHAR,

@@ -1,5 +1,6 @@
 """Macros, scripts and exports: DuckDB with and without Python."""
 
+import random
 import shutil
 import subprocess
 import sys
@@ -58,6 +59,26 @@ def test_a_set_per_row_whatever_the_users_columns_are_called(engine):
     }
     assert engine.select(data, "hsuv_utility(value_set, state)") == [0.848, 1.0, None, 0.247]
     assert engine.select(data, "hsuv_eq5d(id, 1, 1, 1, 1, 2)") == [0.848, 0.848, None, 0.922]
+
+
+@pytest.mark.engines(SQL)
+def test_a_set_per_row_gives_what_a_constant_one_does(engine):
+    rng = random.Random(1)
+    for ids in ([UK_3L, f"{US_3L}+crosswalk", ENGLAND], [CANADA, "hui3-japan-2020"], ["mhqol-netherlands-2024"]):
+        instrument = hsuv.value_set(ids[0]).instrument
+        data = pl.DataFrame(
+            {name: rng.choices([0, 1, 1, 2, 2, 3, 3, 4, 5, -9], k=300) for name in instrument.dimensions}
+        )
+        data = data.with_columns(id=pl.Series(rng.choices([*ids, None], k=300)))
+        expected = hsuv.score(data.lazy(), by="id").collect()["utility"].to_list()
+        assert engine.select(data, f"hsuv_{instrument.family}(id, {', '.join(instrument.dimensions)})") == expected
+
+
+@pytest.mark.engines(SQL)
+def test_a_level_may_come_from_a_window(engine):
+    data = {"id": [ENGLAND] * 2, "p": [23245, 11112]}
+    for id in ("id", f"'{ENGLAND}'"):
+        assert engine.select(data, f"hsuv_utility({id}, lag(p) OVER (ORDER BY p DESC))") == [None, 0.247]
 
 
 @pytest.mark.engines(SQL)
@@ -121,10 +142,10 @@ def test_a_temporary_script_runs_on_a_read_only_file(tmp_path):
 
 def test_the_script_leaves_a_newer_format_alone(tmp_path):
     database = tmp_path / "mine.duckdb"
-    shell(database, hsuv.sql(UK_3L) + "UPDATE hsuv_version SET format_version = 3;")
+    shell(database, hsuv.sql(UK_3L) + "UPDATE hsuv_version SET format_version = 4;")
     with pytest.raises(RuntimeError, match="newer hsuv"):
         shell(database, hsuv.sql(UK_3L))
-    assert shell(database, "SELECT format_version FROM hsuv_version") == ["3"]
+    assert shell(database, "SELECT format_version FROM hsuv_version") == ["4"]
 
 
 def test_an_exported_database_works_read_only_under_any_name(tmp_path):
@@ -136,7 +157,7 @@ def test_an_exported_database_works_read_only_under_any_name(tmp_path):
         SELECT hsuv_eq5d('{ENGLAND}', mo, sc, ua, pd, ad), round(hsuv_transfer(0.8, '{US_3L}', '{UK_3L}'), 3),
             (SELECT count(*) FROM hsuv_check('t', '{ENGLAND}')), (SELECT format_version FROM hsuv_version) FROM t;
     """
-    assert shell(":memory:", script) == ["0.247,0.724,0,2"]
+    assert shell(":memory:", script) == ["0.247,0.724,0,3"]
     assert [each.name for each in tmp_path.iterdir()] == ["hsuv.duckdb"]
 
 

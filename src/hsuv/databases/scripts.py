@@ -9,14 +9,15 @@ from typing import Any
 import polars as pl
 
 import hsuv
-from hsuv.databases import postgres
+from hsuv.databases import macros, postgres
 from hsuv.databases.contents import FORMAT_VERSION, Contents
 from hsuv.databases.templates import sql_files
 from hsuv.engines import duckdb as duckdb_engine
 from hsuv.errors import UsageError, ValueSetError, option
-from hsuv.instruments import Instrument
+from hsuv.instruments import Instrument, families
 
 _CODE = ("derived", "cells", "scoring", "profiles", "families", "check", "transfer", "dsu", "qalys")
+_PUBLIC = ("code", "utility", "map_dsu", "map_dsu_mean", "us_to_uk", "transfer", "check", "qalys")
 
 
 def _header(how: str) -> str:
@@ -26,24 +27,22 @@ def _header(how: str) -> str:
     )
 
 
-def _insert(table: str, rows: pl.DataFrame, text: Callable[[str], str], numbers: Callable[[pl.Series], str]) -> str:
-    """Replace the rows that have the same first cell."""
-
+def _values(rows: pl.DataFrame, text: Callable[[str], str], numbers: Callable[[pl.Series], str]) -> str:
     def value(cell: object) -> str:
         if isinstance(cell, list):
             return numbers(pl.Series(cell))
         return text(cell) if isinstance(cell, str) else "NULL" if cell is None else str(cell)
 
     body = ",\n".join(f"({', '.join(map(value, row))})" for row in rows.iter_rows())
+    return f"({', '.join(rows.columns)}) VALUES\n{body};\n"
+
+
+def _making_room(table: str, rows: pl.DataFrame) -> str:
+    """In DuckDB, new rows replace those with the same first cell."""
+    if table == "hsuv_version":
+        return "DELETE FROM hsuv_version;\n"
     key = rows.to_series().unique(maintain_order=True)
-    return (
-        f"DELETE FROM {table} WHERE {key.name} IN ({', '.join(map(text, key))});\n"
-        f"INSERT INTO {table} ({', '.join(rows.columns)}) VALUES\n{body};\n"
-    )
-
-
-def _stamp() -> str:
-    return f"DELETE FROM hsuv_version;\nINSERT INTO hsuv_version VALUES ({FORMAT_VERSION}, '{hsuv.__version__}');\n"
+    return f"DELETE FROM {table} WHERE {key.name} IN ({', '.join(map(duckdb_engine.literal, key))});\n"
 
 
 def _own(contents: Contents, dialect: str) -> tuple[Instrument, ...]:
@@ -59,12 +58,23 @@ def _temporary(script: str) -> str:
     return re.sub(r"(?m)^(UPDATE|DELETE FROM|INSERT INTO) ", r"\1 temp.main.", script)
 
 
+def _start(own: tuple[Instrument, ...], *, temporary: bool) -> str:
+    return sql_files("duckdb", "tables", *["installed"] * temporary, "earlier", own=own)
+
+
+def _macros(own: tuple[Instrument, ...], *, temporary: bool) -> str:
+    script = sql_files("duckdb", *_CODE, own=own)
+    public = [f"hsuv_{name}" for name in (*_PUBLIC, *(each.family for each in (*families(), *own)))]
+    return macros.in_export_order(script, public) + ("" if temporary else macros.obsolete(script, public))
+
+
 def duckdb_script(contents: Contents, *, temporary: bool) -> str:
     own = _own(contents, "duckdb")
     inserts = [
-        _insert(name, rows, duckdb_engine.literal, duckdb_engine.doubles) for name, rows in contents.tables().items()
+        f"{_making_room(name, rows)}INSERT INTO {name} {_values(rows, duckdb_engine.literal, duckdb_engine.doubles)}"
+        for name, rows in contents.tables().items()
     ]
-    body = "\n".join([sql_files("duckdb", "tables", own=own), _stamp(), *inserts, sql_files("duckdb", *_CODE, own=own)])
+    body = "\n".join([_start(own, temporary=temporary), *inserts, _macros(own, temporary=temporary)])
     return _header("duckdb my.duckdb < hsuv.sql") + (
         _temporary(body) if temporary else f"\nBEGIN;\n\n{body}\nCOMMIT;\n"
     )
@@ -77,18 +87,14 @@ def install_in_duckdb(connection: Any, contents: Contents, *, temporary: bool) -
         connection.execute(_temporary(script) if temporary else script)
 
     own, tables = _own(contents, "duckdb"), contents.tables()
-    run(sql_files("duckdb", "tables", own=own) + _stamp())
+    run(_start(own, temporary=temporary))
     for table, rows in tables.items():
-        key = rows.columns[0]
         connection.register("hsuv_incoming", rows.to_arrow())
         try:
-            run(
-                f"DELETE FROM {table} WHERE {key} IN (SELECT {key} FROM hsuv_incoming);\n"
-                f"INSERT INTO {table} BY NAME FROM hsuv_incoming;"
-            )
+            run(f"{_making_room(table, rows)}INSERT INTO {table} BY NAME FROM hsuv_incoming;")
         finally:
             connection.unregister("hsuv_incoming")
-    run(sql_files("duckdb", *_CODE, own=own))
+    run(_macros(own, temporary=temporary))
 
 
 def postgres_script(contents: Contents, schema: str) -> str:
@@ -100,7 +106,10 @@ def postgres_script(contents: Contents, schema: str) -> str:
     ):
         raise UsageError(f"{option('schema')} must be a name of 1 to 63 bytes, and not $user or pg_*.")
     own = _own(contents, "postgres")
-    inserts = [_insert(name, rows, postgres.literal, postgres.doubles) for name, rows in contents.tables().items()]
+    inserts = [
+        f"INSERT INTO {name}_new {_values(rows, postgres.in_any_encoding, postgres.doubles)}"
+        for name, rows in contents.tables().items()
+    ]
     return "\n".join(
         [
             _header("psql -v ON_ERROR_STOP=1 -f hsuv.sql"),
@@ -109,16 +118,15 @@ def postgres_script(contents: Contents, schema: str) -> str:
             "SET LOCAL client_min_messages = warning;",
             f"SET LOCAL hsuv.schema = {postgres.literal(schema)};\n",
             sql_files("postgres", "tables", own=own),
-            _stamp(),
             *inserts,
-            sql_files("postgres", *_CODE, own=own),
+            sql_files("postgres", "storing", *_CODE, "finishing", own=own),
             "COMMIT;\n",
         ]
     )
 
 
 def install_in_spark(session: Any, contents: Contents) -> None:
-    for name, rows in contents.tables().items():
+    for name, rows in list(contents.tables().items())[1:]:
         frame = session.createDataFrame(rows.to_arrow(compat_level=pl.CompatLevel.oldest()))
         if session.catalog.tableExists(name) and session.catalog.getTable(name).isTemporary:
             # Keep the user's own sets from an earlier call.
