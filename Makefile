@@ -2,11 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-# Beside Python, the tests need R, PostgreSQL, Java (for Spark) and a browser (for the report).
+# Beside Python, the tests need R, PostgreSQL, MariaDB, Java (for Spark) and a browser (for the report).
 R_PACKAGES := bit64 codetools data.table dbi dbplyr dplyr haven jsonlite knitr remotes reticulate rmarkdown \
 	rpostgresql testthat tibble
 DEBIAN := r-base-core r-base-dev $(addprefix r-cran-,$(R_PACKAGES)) pandoc libffi-dev libtirpc-dev postgresql \
-	default-jre-headless chromium
+	mariadb-server-core mariadb-client-core default-jre-headless chromium
+# An exported database is opened in these.
+OLD_DUCKDB := 1.0 1.4
 R_BUILD = $(shell command -v pandoc >/dev/null && Rscript -e 'library(rmarkdown)' 2>/dev/null || echo --no-build-vignettes)
 AS_ROOT := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 
@@ -46,7 +48,7 @@ r-package: $(VENV)/.installed
 
 system:
 	@if ! command -v apt-get >/dev/null; then \
-		echo "Not Debian: install R, PostgreSQL, Java and Chromium yourself, or their tests are skipped."; \
+		echo "Not Debian: install R, PostgreSQL, MariaDB, Java and Chromium yourself, or their tests are skipped."; \
 	elif [ "$$(dpkg-query -W -f '$${Status}\n' $(DEBIAN) 2>/dev/null | grep -c 'ok installed')" != $(words $(DEBIAN)) ]; then \
 		$(AS_ROOT) apt-get update -qq && \
 		$(AS_ROOT) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends --no-upgrade $(DEBIAN); \
@@ -62,5 +64,8 @@ $(VENV)/.tools: $(VENV)/.installed
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.tools | system
+	for version in $(OLD_DUCKDB); do \
+		$(BIN)/pip install --quiet --upgrade --no-deps --target $(VENV)/duckdb-$$version "duckdb==$$version.*" || exit 1; \
+	done
 	if command -v R >/dev/null; then $(BIN)/pip install --quiet "$$($(BIN)/python -m hsuv.r)"; fi
 	touch $@

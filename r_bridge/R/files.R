@@ -31,7 +31,7 @@ hsuv_write <- function(data, path) invisible(forward("write"))
 #' `hsuv_export()` writes a DuckDB database, or a folder of tables.
 #'
 #' @param value_sets The sets to install. By default, all that ship. `hsuv_register()` adds them to those.
-#' @param dialect `"duckdb"` or `"postgres"`.
+#' @param dialect `"duckdb"` or `"postgres"`. Any other of [hsuv_sql_expression()] gives plain tables to join.
 #' @param schema Where PostgreSQL gets the objects; `"hsuv"` by default.
 #' @param dsu Whether to include the NICE DSU tables that you have imported.
 #' @param temporary Whether the objects end with the DuckDB connection.
@@ -62,3 +62,23 @@ hsuv_register <- function(connection, value_sets = NULL) {
 #' @rdname hsuv_sql
 #' @export
 hsuv_export <- function(path, value_sets = NULL, format = "parquet", dsu = TRUE) forward("export")
+
+#' A value set as a SQL expression
+#'
+#' Text for a `SELECT`, or for `dplyr::sql()`. It needs nothing installed, and gives `NULL` for a cell that is no level.
+#'
+#' @param value_set An id, a path or a value set.
+#' @param dialect `"standard"`, `"duckdb"`, `"postgres"`, `"sqlite"`, `"mariadb"`, `"mysql"`, `"spark"`,
+#'   `"databricks"`, `"sqlserver"`, `"oracle"`, `"snowflake"` or `"bigquery"`.
+#' @param columns The level columns in order, or one column of profiles. By default, the dimensions' own names.
+#' @param first_level The code of the lowest level, if it is not the instrument's own.
+#' @param as_text Whether the columns hold digits as text.
+#' @param table The name or alias to put before each column.
+#' @return A string.
+#' @examplesIf hsuv_is_ready()
+#' cat(hsuv_sql_expression("eq5d-5l-england-2018", dialect = "sqlserver"))
+#' @export
+hsuv_sql_expression <- function(value_set, dialect = "standard", columns = NULL, first_level = NULL, as_text = FALSE,
+                                table = NULL) {
+  forward("sql_expression")
+}

@@ -21,7 +21,7 @@ hsuv_export(path, value_sets = NULL, format = "parquet", dsu = TRUE)
 \arguments{
 \item{value_sets}{The sets to install. By default, all that ship. \code{hsuv_register()} adds them to those.}
 
-\item{dialect}{\code{"duckdb"} or \code{"postgres"}.}
+\item{dialect}{\code{"duckdb"} or \code{"postgres"}. Any other of \code{\link[=hsuv_sql_expression]{hsuv_sql_expression()}} gives plain tables to join.}
 
 \item{schema}{Where PostgreSQL gets the objects; \code{"hsuv"} by default.}
 

@@ -34,6 +34,7 @@ from .catalogue.resolve import value_set as value_set
 from .catalogue.resolve import value_sets as value_sets
 from .catalogue.valueset import ValueSet as ValueSet
 from .charts.results import chart as chart
+from .databases.expression import sql_expression as sql_expression
 from .databases.install import export as export
 from .databases.install import register as register
 from .databases.install import sql as sql

@@ -56,6 +56,14 @@ def postgres():
 
 
 @pytest.fixture(scope="session")
+def mariadb():
+    if servers.mariadb_server() is None:
+        pytest.skip("MariaDB is not installed: `make test` installs it")
+    with servers.mariadb() as run:
+        yield run
+
+
+@pytest.fixture(scope="session")
 def spark():
     if not shutil.which("java"):
         pytest.skip("Java is not installed: `make test` installs it")

@@ -1,4 +1,4 @@
-"""A PostgreSQL server and a Spark cluster of our own, on loopback."""
+"""PostgreSQL and MariaDB servers and a Spark cluster of our own, on loopback."""
 
 import io
 import os
@@ -7,10 +7,17 @@ import socket
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
 import polars as pl
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 def postgres_folder():
@@ -23,18 +30,8 @@ class Postgres:
     """Connects as a user who owns one database and is no superuser."""
 
     def __init__(self, folder, port):
-        self.command = [
-            folder / "psql",
-            "-X",
-            "-q",
-            "--csv",
-            "-v",
-            "ON_ERROR_STOP=1",
-            "-h",
-            "127.0.0.1",
-            "-p",
-            str(port),
-        ]
+        self.folder, self.address = folder, ["-h", "127.0.0.1", "-p", str(port)]
+        self.command = [folder / "psql", "-X", "-q", "--csv", "-v", "ON_ERROR_STOP=1", *self.address]
 
     def run(self, script, user="analyst", database="registry"):
         done = subprocess.run(
@@ -44,8 +41,16 @@ class Postgres:
             raise RuntimeError(done.stderr)
         return done.stdout
 
-    def query(self, script):
-        return pl.read_csv(io.StringIO(self.run(script)), infer_schema_length=None)
+    def query(self, script, **where):
+        return pl.read_csv(io.StringIO(self.run(script, **where)), infer_schema_length=None)
+
+    def call(self, program, *arguments):
+        """One of PostgreSQL's other clients, such as pg_dump."""
+        subprocess.run([self.folder / program, *self.address, "-U", "analyst", *arguments], check=True)
+
+    def new_database(self, name, options=""):
+        self.run(f"CREATE DATABASE {name} OWNER analyst {options}", "admin", "postgres")
+        return name
 
     def load(self, name, frame):
         types = {pl.Int8: "smallint", pl.Int32: "integer", pl.Int64: "bigint", pl.Float64: "float8"}
@@ -62,10 +67,8 @@ class Postgres:
 def postgres():
     folder = postgres_folder()
     user = "nobody" if os.geteuid() == 0 else None  # The server refuses to run as root.
-    with tempfile.TemporaryDirectory() as data, socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-        probe.close()
+    with tempfile.TemporaryDirectory() as data:
+        port = free_port()
         if user:
             shutil.chown(data, user)
 
@@ -89,6 +92,50 @@ def postgres():
             yield server
         finally:
             call("pg_ctl", "-m", "immediate", "stop")
+
+
+def mariadb_server():
+    return shutil.which("mariadbd", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+
+
+@contextmanager
+def mariadb():
+    """Gives a function that runs a script, and returns what it printed."""
+    with tempfile.TemporaryDirectory() as folder:
+        port, own = f"--port={free_port()}", ["--no-defaults", f"--datadir={folder}/data"]
+        own += ["--user=root"] * (os.geteuid() == 0)
+        subprocess.run(
+            ["mariadb-install-db", *own, "--skip-name-resolve", "--auth-root-authentication-method=normal"],
+            check=True,
+            capture_output=True,
+        )
+
+        def run(script):
+            client = [
+                "mariadb",
+                "--no-defaults",
+                "-h127.0.0.1",
+                port,
+                "-uroot",
+                "-BN",
+                "--default-character-set=utf8mb4",
+            ]
+            done = subprocess.run([*client, "test"], input=script, capture_output=True, encoding="utf-8")
+            if done.returncode:
+                raise RuntimeError(done.stderr[-500:])
+            return done.stdout
+
+        listening = ["--bind-address=127.0.0.1", port, f"--socket={folder}/socket", "--skip-name-resolve"]
+        with subprocess.Popen(
+            [mariadb_server(), *own, *listening, "--character-set-server=utf8mb4"], stderr=subprocess.DEVNULL
+        ) as server:
+            try:
+                while server.poll() is None and not os.path.exists(f"{folder}/socket"):
+                    time.sleep(0.1)
+                run("ALTER DATABASE test CHARACTER SET utf8mb4")
+                yield run
+            finally:
+                server.kill()
 
 
 @contextmanager

@@ -10,20 +10,23 @@ from typing import Any
 import polars as pl
 
 from hsuv.catalogue.resolve import ValueSetLike
-from hsuv.databases import scripts
+from hsuv.databases import plain_tables, scripts
 from hsuv.databases.contents import Contents
+from hsuv.databases.dialects import Dialect
 from hsuv.errors import FileError, UsageError, one_of, option, quoted, unused
 from hsuv.storage import reason, replacing
 
 _DATABASE_SUFFIXES = (".duckdb", ".ddb", ".db")
 _FOLDER_FORMAT = 1
+_STORAGE = "v1.0.0"  # so that DuckDB 1.x opens an exported database
 
 
 def register(connection: Any, value_sets: ValueSetLike = None) -> Any:
     """Give a DuckDB connection the hsuv macros and tables, or a Spark session the lookup views.
 
-    Every shipped set is there, with its crosswalk; `value_sets` adds your own. The objects are
-    temporary, so the database file is not changed and may be read-only. A DuckDB cursor is a
+    Every shipped set is there, with its crosswalk, and any set that is installed in the database;
+    `value_sets` adds more. The objects are temporary,
+    so the database file is not changed and may be read-only. A DuckDB cursor is a
     connection of its own, and needs its own call. Returns the connection.
 
     >>> import duckdb
@@ -52,6 +55,8 @@ def sql(
 ) -> str:
     """One script that installs the tables and functions in DuckDB or PostgreSQL, with no Python.
 
+    dialect: "duckdb" or "postgres". Any other of `sql_expression`, such as "standard", gives plain
+        tables with a column per level, and no functions.
     value_sets: the sets to install, each with its crosswalk. By default, all that ship.
     schema: where PostgreSQL gets them; "hsuv" by default.
     dsu: include the NICE DSU tables that you have imported.
@@ -60,7 +65,11 @@ def sql(
     >>> "hsuv_eq5d" in sql("eq5d-5l-uk-2026", dialect="postgres")
     True
     """
-    one_of("dialect", dialect, ("duckdb", "postgres"))
+    if Dialect(dialect).name not in ("duckdb", "postgres"):
+        if schema is not None or temporary:
+            raise UsageError(f"{option('schema')} and {option('temporary')} are not for plain tables. Leave them out.")
+        sets = Contents.of(value_sets, with_shipped=False, dsu=False).sets
+        return plain_tables.script(sets, Dialect(dialect), are_chosen=value_sets is not None)
     contents = Contents.of(value_sets, with_shipped=False, dsu=dsu)
     if dialect == "postgres":
         if temporary:
@@ -116,7 +125,9 @@ def _export_database(target: Path, contents: Contents) -> None:
             _require_own(target)
         with replacing(target) as temporary:
             temporary.unlink()
-            with duckdb.connect(str(temporary.absolute())) as connection:
+            with duckdb.connect(
+                str(temporary.absolute()), config={"storage_compatibility_version": _STORAGE}
+            ) as connection:
                 scripts.install_in_duckdb(connection, contents, temporary=False)
     except duckdb.Error as error:
         raise FileError(f"Cannot write {quoted(target, 500)}: {reason(error)}. Nothing was changed.") from error
