@@ -138,12 +138,12 @@ def mean_change(
     """
     study = Study.of(data, options, Pairing)
     x, d = pl.col("x"), pl.col("y") - pl.col("x")
-    w = pl.col("w") if study.weights else pl.lit(1.0)
     sums = {"x": x, "xx": x * x, "d": d, "dd": d * d}
-    if study.weights:
-        sums = {name: w * value for name, value in sums.items()} | {"wd": w * w * d, "wdd": w * w * d * d}
+    if weights := study.row_weights:
+        w, squared = weights
+        sums = {name: w * value for name, value in sums.items()} | {"wd": squared * d, "wdd": squared * d * d}
     counted = pairs.of_utilities(study, value_set, column).split({}, *(v.sum().alias(k) for k, v in sums.items()))
-    table = counted.table if study.weights else counted.table.with_columns(wd="d", wdd="dd")
+    table = counted.table if weights else counted.table.with_columns(wd="d", wdd="dd")
     total, correction = pl.col("w"), pl.when(pl.col("n") > 1).then(pl.col("n") / (pl.col("n") - 1))
     before, change = pl.col("x") / total, pl.col("d") / total
 

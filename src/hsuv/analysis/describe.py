@@ -39,7 +39,7 @@ def by_state(data: Any, instrument: Instrument, options: Mapping[str, Any], summ
     found = search.find(study.names, instrument, study.columns)
     results, doubtful, usable = [], [], False
     for responses in found:
-        rows = study.scan(responses.columns)
+        rows = study.tally(responses.columns)
         schema = rows.collect_schema()
         rows = rows.select(**study.kept(schema), position=located(responses, schema, study.coding))
         counted = study.split(rows, {}, ["position"])
@@ -209,7 +209,7 @@ def _of_values(counted: Counted, table: pl.DataFrame, level: float, **shares: pl
 def _of_column(
     study: Study, column: str, reasons: Mapping[str, pl.Expr], level: float, visit: str | None = None, **shares: pl.Expr
 ) -> pl.DataFrame:
-    rows = study.scan(measures=[column])
+    rows = study.tally(measures=[column])
     schema = rows.collect_schema()
     counted = study.split(rows.select(**study.kept(schema), value=number(column, schema)), {}, ["value"])
     for why, applies in reasons.items():

@@ -8,12 +8,13 @@ from typing import Any
 
 import polars as pl
 
-from hsuv.analysis import people, two_visits
+from hsuv.analysis import cluster_pairs, people, two_visits
 from hsuv.analysis.rows import Counted, Study, located, no_utility, number
 from hsuv.analysis.two_visits import VISITS as VISITS
+from hsuv.analysis.two_visits import Extras as Extras
 from hsuv.catalogue import resolve
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import ColumnError, DataError, UsageError, counted, option, quoted, require_columns, unused
+from hsuv.errors import ColumnError, UsageError, option, require_columns, unused
 from hsuv.instruments import Instrument
 from hsuv.responses import decode, search, times
 from hsuv.responses.columns import Responses
@@ -21,14 +22,7 @@ from hsuv.responses.columns import Responses
 Schema = Mapping[str, pl.DataType]
 Reader = Callable[[Schema], pl.Expr]
 LABELS = ("before_visit", "after_visit")
-
-
-@dataclass(frozen=True)
-class Extras:
-    """More columns to carry, by their inner names. The codes for all columns apply to the `measures`."""
-
-    columns: Mapping[str, str]
-    measures: Sequence[str] = ()
+STRAY = "a row at another time, or with no id"
 
 
 NO_EXTRAS = Extras({})
@@ -86,12 +80,7 @@ def _one_row_a_visit(study: Study, rows: pl.LazyFrame) -> tuple[pl.LazyFrame, li
         keys += [each.name for each in varying.select(pl.col(study.groups).any()).collect() if each.item()]
         twice = _repeated(rows, keys)
     if len(faults := twice.filter(pl.col("answers") > 1)):
-        raise DataError(
-            f"{counted(len(faults), 'visit')} appear more than once, the first for "
-            f"{', '.join(study.ids)}={quoted(str(faults['id'][0]).removesuffix('.0'))}. "
-            "Keep one row per person and time. If the rows are "
-            f"imputations, add their number to {option('by')}; if episodes, add their column to {option('id')}."
-        )
+        raise two_visits.repeated(study, len(faults), faults["id"][0])
     if len(twice):
         carried = pl.exclude(*keys, "later", "value")
         visits = rows.sort("answered", descending=True, maintain_order=True).group_by(*keys, "later")
@@ -100,16 +89,14 @@ def _one_row_a_visit(study: Study, rows: pl.LazyFrame) -> tuple[pl.LazyFrame, li
 
 
 def _long(study: Study, inputs: Sequence[str], read: Reader, extras: Extras) -> tuple[pl.LazyFrame, tuple[str, str]]:
-    if not study.ids or study.time is None:
-        raise UsageError(f"Long data need both {option('id')} and {option('time')}.")
-    require_columns([study.time], study.names)
-    first, second = two_visits.of_times(study, study.time, inputs)
-    rows = study.scan([*study.ids, study.time, *inputs, *extras.columns.values()], extras.measures)
+    column = two_visits.require_long(study)
+    first, second = two_visits.of_times(study, column, inputs)
+    rows = study.scan([*study.ids, column, *inputs, *extras.columns.values()], extras.measures)
     schema = rows.collect_schema()
-    time, carried = times.as_text(study.time, schema[study.time]), [*study.kept(schema), *extras.columns]
+    time, carried = times.as_text(column, schema[column]), [*study.kept(schema), *extras.columns]
     rows = rows.select(
         **study.kept(schema),
-        **{name: decode.column(column) for name, column in extras.columns.items()},
+        **{name: decode.column(own) for name, own in extras.columns.items()},
         id=people.person(study.ids, schema),
         value=read(schema),
         later=pl.when(time.is_in(first)).then(False).when(time.is_in(second)).then(True),
@@ -130,46 +117,56 @@ def _long(study: Study, inputs: Sequence[str], read: Reader, extras: Extras) -> 
 
 
 def _paired(
-    study: Study, inputs: list[str], readers: Sequence[Reader], extras: Extras, names: tuple[str, str]
+    study: Study, sources: Sequence[Responses] | Sequence[str], extras: Extras
 ) -> tuple[pl.LazyFrame, dict[str, pl.Expr], tuple[str, str]]:
-    if len(readers) == 1:
-        rows, names = _long(study, inputs, readers[0], extras)
-        return rows, {"a row at another time, or with no id": pl.col("stray")}, names
+    """`sources` are the sets of responses or the columns of utilities: one for each visit, or one in long data."""
+    inputs, reasons = inputs_of(sources), {STRAY: pl.col("stray")} if len(sources) == 1 else {}
+    if len(sources) > 1:
+        require_columns(inputs, study.names)
+        people.warn_of_repeats(study, inputs)
+    if study.in_spark:
+        found = cluster_pairs.gather(study, sources, extras)
+        rows = cluster_pairs.counts(study, found, "stray").lazy()
+        if isinstance(sources[0], Responses):  # Spark does not say which cells were empty, so all are in doubt.
+            system = sources[0].instrument
+            rows = rows.with_columns(pl.col(*VISITS).fill_null(system.size + 1).cast(decode.position_type(system)))
+        return rows, reasons, found.names
+
+    def reader(source: Responses | str) -> Reader:
+        if isinstance(source, str):
+            return lambda schema: number(source, schema)
+        return lambda schema: located(source, schema, study.coding)
+
+    if len(sources) == 1:
+        rows, names = _long(study, inputs, reader(sources[0]), extras)
+        return rows, reasons, names
     rows = study.scan([*inputs, *extras.columns.values()], extras.measures)
-    people.warn_of_repeats(study, inputs)
     schema = rows.collect_schema()
-    values = {visit: read(schema) for visit, read in zip(VISITS, readers, strict=True)}
+    values = {visit: reader(sources[place])(schema) for place, visit in enumerate(VISITS)}
     carried = {name: decode.column(column) for name, column in extras.columns.items()}
-    return rows.select(**study.kept(schema), **carried, **values), {}, names
+    first, second = (each if isinstance(each, str) else each.name for each in sources)
+    return rows.select(**study.kept(schema), **carried, **values), reasons, (first, second)
 
 
-def of_states(study: Study, instrument: Instrument, extras: Extras = NO_EXTRAS) -> Pairs:
+def inputs_of(sources: Sequence[Responses] | Sequence[str]) -> list[str]:
+    return [name for each in sources for name in ([each] if isinstance(each, str) else each.columns)]
+
+
+def responses_of(study: Study, instrument: Instrument) -> list[Responses]:
     if study.time is None:
-        found = two_visits.of_columns(study, instrument)
-    elif len(found := search.find(study.names, instrument, study.columns)) > 1:
+        return two_visits.of_columns(study, instrument)
+    if len(found := search.find(study.names, instrument, study.columns)) > 1:
         raise ColumnError(
             f"Long data hold one set of responses, and these have {len(found)}. Name it with {option('columns')}."
         )
-
-    def reader(responses: Responses) -> Reader:
-        return lambda schema: located(responses, schema, study.coding)
-
-    inputs = [name for each in found for name in each.columns]
-    rows, reasons, names = _paired(study, inputs, list(map(reader, found)), extras, (found[0].name, found[-1].name))
-    reasons |= {
-        f"no complete responses {visit}": (pl.col(visit) >= instrument.size).fill_null(True) for visit in VISITS
-    }
-    return Pairs(study, rows, reasons, names, found)
+    return found
 
 
-def of_utilities(study: Study, value_set: Any, column: str, extras: Extras = NO_EXTRAS) -> Pairs:
-    """Adds `x` and `y`, the utilities before and after: scored on a value set, or read from columns."""
-    if value_set is not None:
+def sources_of(study: Study, chosen: ValueSet | None, column: str) -> list[Responses] | list[str]:
+    """The responses to score on a value set; or with none, the columns of utilities."""
+    if chosen is not None:
         unused("with a value set, which scores the responses", column=column != "utility")
-        chosen: ValueSet = resolve.value_set(value_set)
-        pairs = of_states(study, chosen.instrument, extras)
-        x, y = (chosen.at(pl.col(visit)) for visit in VISITS)
-        return Pairs(study, pairs.rows.with_columns(x=x, y=y), pairs.reasons, pairs.names, pairs.responses)
+        return responses_of(study, chosen.instrument)
     study.without_responses()
     if study.time is None:
         unused(
@@ -180,13 +177,35 @@ def of_utilities(study: Study, value_set: Any, column: str, extras: Extras = NO_
         raise UsageError(
             f"Name a value set, or else the columns of utilities with {option('before')} and {option('after')}."
         )
-
-    def reader(name: str) -> Reader:
-        return lambda schema: number(name, schema)
-
     if len(set(inputs)) < len(inputs):
         raise UsageError(f"{option('before')} and {option('after')} name the same column.")
-    extras = replace(extras, measures=[*extras.measures, *inputs])
-    rows, reasons, names = _paired(study, inputs, list(map(reader, inputs)), extras, (inputs[0], inputs[-1]))
-    reasons |= {f"no utility {visit}": no_utility(pl.col(visit)) for visit in VISITS}
+    return inputs
+
+
+def lacking(visit: str, *, is_scored: bool) -> str:
+    """The reason for leaving out a pair."""
+    return f"no complete responses {visit}" if is_scored else f"no utility {visit}"
+
+
+def of_responses(study: Study, found: list[Responses], extras: Extras) -> Pairs:
+    rows, reasons, names = _paired(study, found, extras)
+    size = found[0].instrument.size
+    reasons |= {lacking(visit, is_scored=True): (pl.col(visit) >= size).fill_null(True) for visit in VISITS}
+    return Pairs(study, rows, reasons, names, found)
+
+
+def of_states(study: Study, instrument: Instrument, extras: Extras = NO_EXTRAS) -> Pairs:
+    return of_responses(study, responses_of(study, instrument), extras)
+
+
+def of_utilities(study: Study, value_set: Any, column: str, extras: Extras = NO_EXTRAS) -> Pairs:
+    """Adds `x` and `y`, the utilities before and after: scored on a value set, or read from columns."""
+    chosen = None if value_set is None else resolve.value_set(value_set)
+    sources = sources_of(study, chosen, column)
+    if chosen is not None:
+        pairs = of_responses(study, [each for each in sources if isinstance(each, Responses)], extras)
+        x, y = (chosen.at(pl.col(visit)) for visit in VISITS)
+        return replace(pairs, rows=pairs.rows.with_columns(x=x, y=y))
+    rows, reasons, names = _paired(study, sources, replace(extras, measures=[*extras.measures, *inputs_of(sources)]))
+    reasons |= {lacking(visit, is_scored=False): no_utility(pl.col(visit)) for visit in VISITS}
     return Pairs(study, rows.with_columns(x="before", y="after"), reasons, names)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
+from hsuv.analysis import cluster
 from hsuv.analysis.rows import Study, has_weight, number
 from hsuv.errors import counted, listed, option, warn
 from hsuv.responses import codes, decode
@@ -114,28 +115,48 @@ def repeats(
     return next(filter(None, (_repeats(study, ids, inputs, within) for ids in candidates)), None)
 
 
-def _repeats(study: Study, ids: list[str], inputs: Sequence[str], within: Sequence[str]) -> Repeats | None:
-    keys = [*ids, *study.grouping, *within]
+def _counter(study: Study, ids: list[str], inputs: Sequence[str]) -> Callable[[Sequence[str]], tuple[int, int]] | None:
+    """Counts the rows that hold any of the `inputs`, and their distinct keys. None if the ids plainly never repeat."""
 
-    def scan(*more: str) -> pl.LazyFrame:
-        rows = study.scan([*keys, *more])
+    def in_spark(keys: Sequence[str]) -> tuple[int, int]:
+        cells = cluster.Cells(study.data.native, [*study.shared, *keys, *inputs], study.coding)
+        weight = cells.number(study.weights) if study.weights else "1"
+        tests = [
+            f"{cells.person(ids)} IS NOT NULL",
+            cells.answered(inputs),
+            f"{weight} > 0",
+            cluster.IS_FINITE.format(weight),
+        ]
+        totals = {"rows": "count(*)", "people": f"count(DISTINCT struct({', '.join(map(cells.cell, keys))}))"}
+        rows, people = cluster.aggregate(cells.frame.filter(f"({') AND ('.join(tests)})"), {}, totals).row(0)
+        return rows, people
+
+    def scan(columns: Sequence[str]) -> pl.LazyFrame:
+        rows = study.scan(columns)
         return rows.filter(pl.all_horizontal(person([name], rows.collect_schema()).is_not_null() for name in ids))
 
-    def counting(*more: str) -> pl.LazyFrame:
-        rows = scan(*inputs, *more)
+    def in_polars(keys: Sequence[str]) -> tuple[int, int]:
+        rows = scan([*keys, *inputs])
         schema = rows.collect_schema()
         weighed = has_weight(number(study.weights, schema)) if study.weights else pl.lit(True)
-        return rows.filter(answered(inputs, schema, study) & weighed)
+        return _rows_and_people(rows.filter(answered(inputs, schema, study) & weighed), keys)
 
+    if study.in_spark:
+        return in_spark
     # The ids alone are quick to read, and usually settle it.
-    if _is_rising(study.scan(ids[:1]), ids[0]) or len(set(_rows_and_people(scan(), ids))) == 1:
+    are_distinct = _is_rising(study.scan(ids[:1]), ids[0]) or len(set(_rows_and_people(scan(ids), ids))) == 1
+    return None if are_distinct else in_polars
+
+
+def _repeats(study: Study, ids: list[str], inputs: Sequence[str], within: Sequence[str]) -> Repeats | None:
+    keys, count = [*ids, *study.grouping, *within], _counter(study, ids, inputs)
+    if count is None:
         return None
-    total, people = _rows_and_people(counting(), keys)
+    total, people = count(keys)
     if total == people:
         return None
     candidates = [name for name in named_like(study.names, _OCCASIONS) if name not in keys]
-    apart = next((name for name in candidates if _rows_and_people(counting(name), [*keys, name])[1] == total), None)
-    return Repeats(ids, total, people, apart)
+    return Repeats(ids, total, people, next((name for name in candidates if count([*keys, name])[1] == total), None))
 
 
 def warn_of_repeats(study: Study, inputs: Sequence[str]) -> Repeats | None:

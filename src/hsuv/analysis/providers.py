@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from statistics import NormalDist
 from typing import Any, Unpack
 
 import polars as pl
 
-from hsuv.analysis import pairs, people, regression
+from hsuv.analysis import cluster_providers, pairs, people, regression
+from hsuv.analysis.cluster_providers import NO_COVARIATE, NO_PREDICTION, NO_PROVIDER
 from hsuv.analysis.pairs import Extras, Pairs
-from hsuv.analysis.rows import Pairing, Study, as_list, number
+from hsuv.analysis.rows import Counted, Pairing, Study, as_list, number
 from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.errors import UsageError, option
 
@@ -34,6 +35,22 @@ def _predicted(paired: Pairs, terms: list[pl.Expr], reasons: dict[str, pl.Expr])
         else rows.join(model if fits else model.clear(1), how="cross")
     )
     return rows.with_columns(p=pl.sum_horizontal(pl.col(f"t{n}") * pl.col(f"b{n}") for n in range(len(columns))))
+
+
+def _sums(study: Study, value_set: Any, column: str, extras: Extras, covariates: Mapping[str, str]) -> Counted:
+    """By provider: `n`, and the sums of `x`, `y`, the residual `r` and its square `rr`."""
+    paired = pairs.of_utilities(study, value_set, column, extras)
+    paired = replace(paired, rows=paired.rows.with_columns(people.person(["provider"], paired.rows.collect_schema())))
+    reasons = {NO_PROVIDER: pl.col("provider").is_null()}
+    if "p" in extras.columns:
+        rows = paired.rows.with_columns(p=number("p", paired.rows.collect_schema()))
+        reasons[NO_PREDICTION] = ~pl.col("p").is_between(-3, 2).fill_null(False)
+    else:
+        terms, reasons[NO_COVARIATE] = regression.covariate_terms(paired.rows, covariates)
+        rows = _predicted(paired, terms, reasons)
+    residual = pl.col("y") - pl.col("p")
+    sums = (pl.col("x", "y").sum(), residual.sum().alias("r"), (residual**2).sum().alias("rr"))
+    return replace(paired, rows=rows).split({"provider": pl.col("provider")}, *sums, reasons=reasons)
 
 
 def provider_gain(
@@ -63,19 +80,8 @@ def provider_gain(
     names = {f"c{n}": name for n, name in enumerate(as_list(covariates))}
     measures = names | ({"p": predicted} if predicted else {})
     extras = Extras({"provider": study.default(provider, "provider"), **measures}, list(measures.values()))
-    paired = pairs.of_utilities(study, value_set, column, extras)
+    counted = (cluster_providers.sums if study.in_spark else _sums)(study, value_set, column, extras, names)
     study.warn_of_codes(names.values())
-    paired = replace(paired, rows=paired.rows.with_columns(people.person(["provider"], paired.rows.collect_schema())))
-    reasons = {"no provider": pl.col("provider").is_null()}
-    if predicted:
-        rows = paired.rows.with_columns(p=number("p", paired.rows.collect_schema()))
-        reasons["no predicted score"] = ~pl.col("p").is_between(-3, 2).fill_null(False)
-    else:
-        terms, reasons["missing covariate"] = regression.covariate_terms(paired.rows, names)
-        rows = _predicted(paired, terms, reasons)
-    residual = pl.col("y") - pl.col("p")
-    sums = (pl.col("x", "y").sum(), residual.sum().alias("r"), (residual**2).sum().alias("rr"))
-    counted = replace(paired, rows=rows).split({"provider": pl.col("provider")}, *sums, reasons=reasons)
 
     n, everyone = pl.col("n"), counted.within(pl.col("n").sum())
     x, y, r, rr = (counted.within(pl.col(name).sum()) / everyone for name in ("x", "y", "r", "rr"))

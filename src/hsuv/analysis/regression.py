@@ -15,6 +15,17 @@ from hsuv.responses import decode
 from hsuv.responses.coding import BLANKS
 
 MOST_CATEGORIES = 50
+ENOUGH_VALUES = MOST_CATEGORIES + len(BLANKS) + 2
+
+
+def categories_of(name: str, known: pl.DataFrame) -> pl.Series:
+    """From a covariate's distinct texts, or ENOUGH_VALUES of them."""
+    categories = known.filter(~decode.normal(pl.first()).is_in(BLANKS)).to_series().sort()
+    if len(categories) > MOST_CATEGORIES:
+        raise DataError(
+            f"Covariate {quoted(name)} has over {MOST_CATEGORIES} categories. Group them, or make it a number."
+        )
+    return categories
 
 
 def covariate_terms(rows: pl.LazyFrame, covariates: Mapping[str, str]) -> tuple[list[pl.Expr], pl.Expr]:
@@ -34,12 +45,7 @@ def covariate_terms(rows: pl.LazyFrame, covariates: Mapping[str, str]) -> tuple[
             absent.append(~value.is_finite().fill_null(False))
             continue
         text = pl.col(column).cast(pl.String)
-        known = rows.select(text).unique().head(MOST_CATEGORIES + len(BLANKS) + 2).collect()
-        categories = known.filter(~decode.normal(pl.first()).is_in(BLANKS)).to_series().sort()
-        if len(categories) > MOST_CATEGORIES:
-            raise DataError(
-                f"Covariate {quoted(name)} has over {MOST_CATEGORIES} categories. Group them, or make it a number."
-            )
+        categories = categories_of(name, rows.select(text).unique().head(ENOUGH_VALUES).collect())
         terms += [(text == category).cast(pl.Float64).alias(f"{name}={category}") for category in categories[1:]]
         absent.append(~text.is_in(categories.implode()).fill_null(False))
     return terms, pl.any_horizontal(absent)

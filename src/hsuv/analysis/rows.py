@@ -10,6 +10,8 @@ from typing import Any, TypedDict
 import polars as pl
 
 from hsuv import frames
+from hsuv.analysis import cluster
+from hsuv.analysis.cluster import COUNT, SQUARES, WEIGHT
 from hsuv.catalogue import resolve
 from hsuv.engines import engine_for, expressions
 from hsuv.engines.interface import Plan, Task
@@ -29,7 +31,7 @@ from hsuv.errors import (
     warn,
 )
 from hsuv.files import labels as label_files
-from hsuv.frames import decimal_numbers
+from hsuv.frames import decimal_numbers, kinds
 from hsuv.instruments import Instrument, find_instrument
 from hsuv.responses import codes, decode, evidence
 from hsuv.responses.coding import Coding, Labels, Missing
@@ -124,15 +126,48 @@ class Study:
         measures = list(dict.fromkeys(measures))
         columns = [*columns, *measures]
         require_columns(columns, self.names)
-        rows = self.data.scan([*self.shared, *columns])
-        for name in measures:
-            codes.warn_of_real(rows, name, self.coding)
+        rows = self.data.scan([*self.shared, *columns, *(name for name in (COUNT, SQUARES) if name in self.names)])
+        self.warn_of_real(measures)
         return codes.blanked(rows, self.coding, measures)
+
+    @property
+    def in_spark(self) -> bool:
+        return isinstance(self.data, kinds.Spark)
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether each row of `tally` stands for several, as many as its COUNT."""
+        return self.in_spark or COUNT in self.names
+
+    def tally(self, columns: Iterable[str] = (), measures: Iterable[str] = ()) -> pl.LazyFrame:
+        """As `scan`, for an analysis that needs only counts. From Spark, equal rows come as one."""
+        if not self.in_spark:
+            return self.scan(columns, measures)
+        measures = list(measures)
+        names = [*self.grouping, *columns, *measures]
+        require_columns(names, self.names)
+        self.warn_of_real(measures)
+        cells = cluster.Cells(self.data.native, [*self.shared, *names], self.coding, measures)
+        if self.weights:
+            number(self.weights, self.data.schema([self.weights]))  # Refuse a column of another type.
+        weight = cells.number(self.weights) if self.weights else None
+        return cluster.tally(cells.frame, {name: cells.cell(name) for name in names}, weight).lazy()
+
+    def _outline(self, name: str) -> pl.LazyFrame:
+        if self.in_spark:
+            return cluster.outline(self.data.native, name, self.coding)
+        rows: pl.LazyFrame = self.data.scan([name])
+        return rows
+
+    def warn_of_real(self, measures: Iterable[str]) -> None:
+        for name in dict.fromkeys(measures):
+            if self.coding.missing_codes and name not in self.coding.by_column:
+                codes.warn_of_real(self._outline(name), name, self.coding)
 
     def warn_of_codes(self, names: Iterable[str]) -> None:
         """Columns with no fixed range, such as covariates, may hold missing codes that were not declared."""
         for name in names:
-            codes.warn_of_undeclared(codes.blanked(self.data.scan([name]), self.coding, [name]), name, self.coding)
+            codes.warn_of_undeclared(codes.blanked(self._outline(name), self.coding, [name]), name, self.coding)
 
     def without_responses(self) -> None:
         """The analysis reads utilities, so the options that describe responses have nothing to do."""
@@ -146,13 +181,22 @@ class Study:
     def kept(self, schema: Mapping[str, pl.DataType]) -> dict[str, pl.Expr]:
         """The groups and the weight, under their inner names."""
         kept = dict(zip(self.groups, map(decode.column, self.grouping), strict=True))
-        return kept | ({"w": number(self.weights, schema)} if self.weights else {})
+        if self.weights:
+            kept["w"] = number(WEIGHT if WEIGHT in schema else self.weights, schema)
+        return kept | {name: pl.col(name) for name in (COUNT, SQUARES) if name in schema}
+
+    @property
+    def row_weights(self) -> tuple[pl.Expr, pl.Expr] | None:
+        """A row's weight and its square, or their sums if it stands for several. None if each counts once."""
+        if self.weights:
+            return pl.col("w"), pl.col(SQUARES) if self.is_counted else pl.col("w") ** 2
+        return (pl.col(COUNT), pl.col(COUNT)) if self.is_counted else None
 
     def counts(self) -> list[pl.Expr]:
         """`n` rows, their weight `w`, and the sum of squared weights `w2`."""
-        if self.weights:
-            return [pl.len().alias("n"), pl.col("w").sum(), (pl.col("w") ** 2).sum().alias("w2")]
-        return [pl.len().alias("n")]
+        rows = (pl.col(COUNT).sum() if self.is_counted else pl.len()).alias("n")
+        weights = self.row_weights if self.weights else None
+        return [rows, weights[0].sum(), weights[1].sum().alias("w2")] if weights else [rows]
 
     def split(
         self,

@@ -2,14 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
 from hsuv.analysis import people
 from hsuv.analysis.rows import Study
-from hsuv.errors import ColumnError, DataError, UsageError, listed, option, phrase, quoted, unused, warn
+from hsuv.errors import (
+    ColumnError,
+    DataError,
+    UsageError,
+    counted,
+    listed,
+    option,
+    phrase,
+    quoted,
+    require_columns,
+    unused,
+    warn,
+)
 from hsuv.instruments import Instrument
 from hsuv.responses import columns as response_columns
 from hsuv.responses import decode, search, times
@@ -19,6 +32,31 @@ from hsuv.responses.visits import Order, order_of
 
 VISITS = ("before", "after")
 _MOST_TIMES = 10_000
+
+
+@dataclass(frozen=True)
+class Extras:
+    """More columns to carry, by their inner names. The codes for all columns apply to the `measures`."""
+
+    columns: Mapping[str, str]
+    measures: Sequence[str] = ()
+
+
+def require_long(study: Study) -> str:
+    """The column of times."""
+    if not study.ids or study.time is None:
+        raise UsageError(f"Long data need both {option('id')} and {option('time')}.")
+    require_columns([study.time], study.names)
+    return study.time
+
+
+def repeated(study: Study, count: int, first: object) -> DataError:
+    return DataError(
+        f"{counted(count, 'visit')} appear more than once, the first for "
+        f"{', '.join(study.ids)}={quoted(str(first).removesuffix('.0'))}. "
+        "Keep one row per person and time. If the rows are "
+        f"imputations, add their number to {option('by')}; if episodes, add their column to {option('id')}."
+    )
 
 
 def _choosing(names: Sequence[str]) -> str:
@@ -82,10 +120,10 @@ def of_times(study: Study, time: str, inputs: Sequence[str]) -> list[list[str]]:
         texts = rows.select(text=times.as_text(time, rows.collect_schema()[time])).unique().head(_MOST_TIMES).collect()
         return texts.filter(~decode.is_blank(pl.col("text")))["text"].sort().to_list()
 
-    present, given = held(study.scan([time])), [study.before, study.after]
+    present, given = held(study.tally([time])), [study.before, study.after]
     if given == [None, None]:
         if len(present) > 2:
-            rows = study.scan([time, *inputs])
+            rows = study.tally([time, *inputs])
             present = held(rows.filter(people.answered(inputs, rows.collect_schema(), study)))
         given = list(_taken(_by_categories(present, study.data.ordered_categories(time))) or given)
     texts = [[text for text in present if times.is_same(text, each)] for each in given]

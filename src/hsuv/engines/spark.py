@@ -24,7 +24,7 @@ _ROW, _KEY = -1, -2  # in place of a column's number, and of a task's
 _FETCH = 100_000
 
 
-class _Frame(sql.Table):
+class Table(sql.Table):
     """Columns go by position and texts as bytes, since Spark's parser rewrites ${...} even within quotes."""
 
     divide = "div"
@@ -86,13 +86,13 @@ class Spark(Engine):
     folds_case = True
 
     def distinct(self, column: str, limit: int | None) -> list[str | None]:
-        return _Frame(self.rows.native, [column]).distinct(column, limit)
+        return Table(self.rows.native, [column]).distinct(column, limit)
 
     def inspect(self, plan: Plan) -> Findings:
         return _findings(self.rows.native, plan)
 
     def score(self, plan: Plan, texts: Mapping[str, str]) -> tuple[Any, Findings | None]:
-        table = _Frame(self.rows.native, plan.inputs)
+        table = Table(self.rows.native, plan.inputs)
         query = sql.Query(table, plan)
         added = query.outputs() | {name: table.literal(text) for name, text in texts.items()}
         return table.extended(table.worked(query), added), None
@@ -100,7 +100,7 @@ class Spark(Engine):
     def widen(self, pivot: Pivot) -> Widened:
         from pyspark.sql.functions import expr
 
-        table = _Frame(self.rows.native, pivot.inputs)
+        table = Table(self.rows.native, pivot.inputs)
         keep, answers, flags = sql.pivot_parts(table, pivot)
         keys = [table.cell(key) for key in pivot.keys]
         wide = table.frame.filter(keep).groupBy(*keys).agg(*(expr(v).alias(k) for k, v in (answers | flags).items()))
@@ -111,7 +111,7 @@ class Spark(Engine):
 
 def counts(frame: Any, plan: Plan) -> Any:
     """One aggregation: each row's outcome and each of its bad cells, counted by value."""
-    table = _Frame(frame, plan.inputs)
+    table = Table(frame, plan.inputs)
     query = sql.Query(table, plan)
 
     def entry(when: str, task: int, column: int, value: str) -> str:

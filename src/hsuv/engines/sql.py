@@ -242,7 +242,7 @@ class Query:
             return index
         return self.table.choose(index, {each: place for place, each in enumerate(task.classes)})
 
-    def _look_up(self, sets: Sequence[ValueSet], choice: str, row: str) -> str:
+    def look_up(self, sets: Sequence[ValueSet], choice: str, row: str) -> str:
         instrument = sets[0].instrument
         for each in sets:
             each.value(instrument.best)  # Refuse a broken set.
@@ -273,7 +273,7 @@ class Query:
                 if self._in_base_7(task):
                     parts[name].append(self.table.element(_spread_in_base_7(sets[0]), row))
                 else:
-                    parts[name].append(self._look_up(sets, self.choice(task), row))
+                    parts[name].append(self.look_up(sets, self.choice(task), row))
         return {name: f"coalesce({', '.join(each)})" for name, each in parts.items()}
 
 

@@ -53,6 +53,9 @@ class Rows(ABC):
     def collect(self, columns: Sequence[str] | None = None) -> pl.DataFrame:
         return self.scan(columns).collect()
 
+    def schema(self, columns: Sequence[str]) -> pl.Schema:
+        return self.scan(columns).collect_schema()
+
     def whole(self) -> tuple[pl.LazyFrame, list[str]]:
         """All that a file should hold, under names that differ; and the names as they were."""
         return self.scan(), self.names
@@ -74,7 +77,7 @@ class Rows(ABC):
 
     def ordered_categories(self, column: str) -> list[str]:
         """A column's categories, if its type puts them in an order."""
-        dtype = self.scan([column]).collect_schema()[column]
+        dtype = self.schema([column])[column]
         return dtype.categories.to_list() if isinstance(dtype, pl.Enum) else []
 
 
@@ -165,6 +168,12 @@ class Spark(Query):
 
     def _scan(self, columns: list[str]) -> pl.LazyFrame:
         raise UsageError("This function does not take a Spark frame. Write it to Parquet, and scan that.")
+
+    def schema(self, columns: Sequence[str]) -> pl.Schema:
+        names = self.names
+        empty = self.native.toDF(*(f"c{n}" for n in range(len(names)))).limit(0)
+        found = pl.DataFrame(empty.select(*(f"c{names.index(name)}" for name in columns)).toArrow())
+        return pl.Schema(zip(columns, found.dtypes, strict=True))
 
 
 class Pandas(Rows):

@@ -2,44 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
 
 from hsuv.analysis import pairs, people
+from hsuv.analysis.cluster import COUNT
 from hsuv.analysis.describe import describe_vas
 from hsuv.analysis.pairs import Extras
 from hsuv.analysis.people import Repeats
-from hsuv.analysis.rows import Study, as_list, has_weight, located
+from hsuv.analysis.providers import provider_gain
+from hsuv.analysis.rows import Study, as_list
+from hsuv.catalogue.valueset import ValueSet
 from hsuv.engines import engine_for
 from hsuv.engines.interface import Plan, Task
 from hsuv.errors import DataError, UsageError, option, warn
 from hsuv.instruments import Instrument
+from hsuv.reporting.crowds import Crowd, InPolars, InSpark
 from hsuv.responses import columns as response_columns
 from hsuv.responses import decode, search, times
+from hsuv.responses.coding import Missing
 from hsuv.responses.columns import Responses
 from hsuv.responses.names import fold
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """In `people`, `before` and `after` are profiles, null where unusable. `visits` gives their names.
+    """`counts` are those of `Crowd`, by `before` and `after`: profiles, null where unusable. `visits` names them.
 
-    With `repeats`, the rows are not all different people, and `whose` tells them apart.
+    With `repeats`, the rows are not all different people. `sizes` has each group's usable `people`.
     """
 
     study: Study
-    people: pl.DataFrame
+    crowd: Crowd
+    counts: pl.DataFrame
+    sizes: pl.DataFrame
     visits: dict[str, str]
     responses: Sequence[Responses]
     problems: pl.DataFrame
     repeats: Repeats | None
 
+    def of_group(self, table: pl.DataFrame, part: pl.DataFrame) -> pl.DataFrame:
+        """The rows of a table that are of the same group as some counts."""
+        groups = self.study.groups
+        key = part.select(groups).head(1)
+        return table.join(key, on=groups, how="semi", nulls_equal=True, maintain_order="left") if groups else table
+
     def size(self, part: pl.DataFrame) -> int:
-        """How many people there are to analyse in some of the rows."""
-        usable = part.filter("usable")
-        return usable["whose"].n_unique() if self.repeats else len(usable)
+        """How many people there are to analyse in a group."""
+        return int(self.of_group(self.sizes, part)["people"].sum())
 
 
 def _with_layout(study: Study, instrument: Instrument) -> tuple[Study, list[Responses] | None]:
@@ -59,7 +71,7 @@ def _with_layout(study: Study, instrument: Instrument) -> tuple[Study, list[Resp
         id
         and time
         and time not in study.grouping
-        and study.scan([time]).select(decode.column(time).n_unique()).collect().item() > 1
+        and study.tally([time]).select(decode.column(time).n_unique()).collect().item() > 1
     ):
         return replace(study, id=id, time=time), None
     return study, None if given else found
@@ -67,33 +79,21 @@ def _with_layout(study: Study, instrument: Instrument) -> tuple[Study, list[Resp
 
 def gather(study: Study, instrument: Instrument, extras: Extras) -> Cohort:
     study, single = _with_layout(study, instrument)
-    ids = [] if study.time else study.ids or people.named_like(study.names, people.IDS)
-    extras = replace(extras, columns={**extras.columns, **{f"id {name}": name for name in ids}})
-    found: Sequence[Responses]
-    if single:
-        rows = study.scan([*single[0].columns, *extras.columns.values()], extras.measures)
-        schema = rows.collect_schema()
-        carried = {key: decode.column(name) for key, name in extras.columns.items()}
-        rows = rows.select(**study.kept(schema), **carried, before=located(single[0], schema, study.coding))
-        visits, found, repeats = {"before": "All"}, single, people.warn_of_repeats(study, single[0].columns)
-    else:
-        paired = pairs.of_states(study, instrument, extras)
-        rows = paired.rows.filter(~pl.col("stray")) if study.time else paired.rows
-        visits, found = dict(zip(pairs.VISITS, paired.names, strict=True)), paired.responses
-        repeats = None if study.time else people.repeats(study, [name for each in found for name in each.columns])
+    found = single or pairs.responses_of(study, instrument)
+    ask = people.warn_of_repeats if single else people.repeats
+    repeats = None if study.time else ask(study, pairs.inputs_of(found))
+    ids = {f"id {number}": name for number, name in enumerate(repeats.ids if repeats else ())}
+    crowd = (InSpark if study.in_spark else InPolars)(study, found, replace(extras, columns={**extras.columns, **ids}))
     findings = engine_for(study.data).inspect(Plan([Task(each) for each in found], study.coding))
     for message in findings.judge(strict=False, consequence="Some rows were left out."):
         warn(message)
-    rows = rows.with_columns(instrument.at(pl.col(visit), instrument.profile).alias(visit) for visit in visits)
-    usable = pl.all_horizontal(pl.col(*visits).is_not_null())
-    if study.weights:
-        usable &= has_weight(pl.col("w"))
-    if repeats:
-        rows = rows.with_columns(whose=pl.struct(f"id {name}" for name in repeats.ids).hash())
-    collected = rows.with_columns(usable=usable).drop(f"id {name}" for name in ids).collect()
-    if not collected["usable"].any():
+    visits = {"before": "All"} if single else dict(zip(pairs.VISITS, crowd.names, strict=True))
+    counts = crowd.counts(*visits).sort(*visits)
+    counts = counts.with_columns(instrument.at(pl.col(visit), instrument.profile).alias(visit) for visit in visits)
+    if not counts["usable"].any():
         raise DataError("No one has complete responses" + (" at both visits." if len(visits) > 1 else "."))
-    return Cohort(study, collected, visits, found, findings.problems(), repeats)
+    sizes = crowd.sizes(list(ids)) if ids else counts.filter("usable").rename({COUNT: "people"})
+    return Cohort(study, crowd, counts, sizes, visits, found, findings.problems(), repeats)
 
 
 def _with_vas_codes(study: Study, name: str) -> Study:
@@ -126,7 +126,7 @@ def vas_summary(cohort: Cohort, given: str | Sequence[str] | None) -> pl.DataFra
     parts = []
     for number, label in enumerate(cohort.visits.values()):
         name = names[min(number, len(names) - 1)]
-        rows = _with_vas_codes(study, name).scan([study.time] if study.time else [], [name])
+        rows = _with_vas_codes(study, name).tally([study.time] if study.time else [], [name])
         if study.time:
             rows = rows.filter(times.as_text(study.time, rows.collect_schema()[study.time]) == label)
         rows = rows.select(**study.kept(rows.collect_schema()), vas=decode.column(name))
@@ -138,3 +138,21 @@ def vas_summary(cohort: Cohort, given: str | Sequence[str] | None) -> pl.DataFra
             return None
         parts.append(summary.with_columns(visit=pl.lit(label)))
     return pl.concat(parts)
+
+
+def provider_gains(cohort: Cohort, chosen: ValueSet, covariates: list[str], only: Mapping[str, object]) -> pl.DataFrame:
+    """By group, the providers that have anyone to compare."""
+    groups = cohort.study.groups
+    checked: Missing = {name: [] for name in covariates}  # under their own names, when they were read
+    try:
+        return provider_gain(
+            cohort.crowd.scored(chosen, only),
+            predicted="predicted" if "predicted" in cohort.crowd.extras.columns else None,
+            covariates=covariates or None,
+            before="x",
+            after="y",
+            by=groups,
+            missing=checked,
+        ).filter(pl.col("n") > 0)
+    except DataError:
+        return cohort.counts.clear()

@@ -16,7 +16,6 @@ from hsuv.catalogue import resolve
 from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import UsageError, listed, option, optional, phrase, quoted, spelled
-from hsuv.frames import as_text
 from hsuv.reporting import cohort as cohorts
 from hsuv.reporting import markup, sections
 from hsuv.reporting.cohort import Cohort
@@ -93,14 +92,15 @@ def report(
             f"{option('provider')} and {option('years')} need two visits. "
             f"Name them with {option('before')} and {option('after')}."
         )
-    people = cohort.people if study.weights else cohort.people.with_columns(w=1.0)
-    if provider_only:
-        tests = [
-            as_text(people[key].alias("x")) == str(provider_only[name]).removesuffix(".0") for key, name in only.items()
-        ]
-        people = people.with_columns(compared=pl.all_horizontal(tests).fill_null(False))
     scores, groups = cohorts.vas_summary(cohort, vas), study.groups
-    parts = people.sort(groups, nulls_last=True).partition_by(groups) if groups else [people]
+    ages = cohort.crowd.counts("age", "sex").filter("usable") if age else None
+    wanted = {key: (provider_only or {})[name] for key, name in only.items()}
+    gains = cohorts.provider_gains(cohort, sets[0], list(mix), wanted) if provider else None
+    parts = (
+        cohort.counts.sort(groups, nulls_last=True, maintain_order=True).partition_by(groups)
+        if groups
+        else [cohort.counts]
+    )
     large = [part for part in parts if cohort.size(part) >= threshold]
     if len(large) > _MOST_GROUPS:
         raise UsageError(
@@ -117,18 +117,13 @@ def report(
         )
         used = part.filter("usable")
         tables = Tables(used, sets[0], cohort.visits, threshold)
-        own_scores = (
-            scores.join(key, on=groups, nulls_equal=True, maintain_order="left")
-            if groups and scores is not None
-            else scores
-        )
         body += ["<section>", tag("h2", name or "Results"), *sections.quality(part, cohort, threshold)]
-        body += sections.utility(tables, own_scores, threshold)
-        body += sections.population(used, threshold) if age else ()
+        body += sections.utility(tables, None if scores is None else cohort.of_group(scores, part), threshold)
+        body += () if ages is None else sections.population(cohort.of_group(ages, part), threshold)
         body += sections.changes(tables) if "after" in cohort.visits else ()
         body += sections.profiles(tables)
         body += sections.value_sets(tables, sets, years) if len(sets) > 1 or years is not None else ()
-        body += sections.funnel(used, sets[0], list(mix), threshold) if provider else ()
+        body += () if gains is None else sections.funnel(cohort.of_group(gains, part), used, threshold)
         body.append("</section>")
     body += ["<section>", *_methods(cohort, sets, threshold, provider, predicted, list(mix.values())), "</section>"]
     with replacing(path) as temporary:

@@ -6,16 +6,15 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from hsuv.analysis import change, choice, describe, norms, providers
+from hsuv.analysis import change, choice, describe, norms
+from hsuv.analysis.cluster import COUNT
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import DataError
 from hsuv.reporting.cohort import Cohort
 from hsuv.reporting.disclosure import complete_line
 from hsuv.reporting.markup import beside, chart, note, table, tag
 from hsuv.reporting.tables import Tables
-from hsuv.responses.coding import Missing
 
-_COUNT = {"n": "n|,", "share": "Share|.1%"}
+_SHARES = {"n": "n|,", "share": "Share|.1%"}
 _MEAN = {"mean": "Mean|.{}f", "lower": "95% from|.{}f", "upper": "to|.{}f", "sd": "SD|.{}f"}
 _SPREAD = {"q1": "Q1|.{}f", "median": "Median|.{}f", "q3": "Q3|.{}f"}
 
@@ -36,7 +35,7 @@ def _by_visit(frame: pl.DataFrame, columns: dict[str, str]) -> str:
 
 def quality(people: pl.DataFrame, cohort: Cohort, threshold: int) -> Iterator[str]:
     visits = cohort.visits
-    kinds = people.group_by("usable", *(pl.col(visit).is_not_null() for visit in visits)).agg(n=pl.len())
+    kinds = people.group_by("usable", *(pl.col(visit).is_not_null() for visit in visits)).agg(n=pl.col(COUNT).sum())
     rows = {"Analysed": pl.col("usable")}
     if len(visits) == 1:
         rows["Left out: incomplete or invalid responses"] = ~pl.col("before")
@@ -82,7 +81,7 @@ def utility(tables: Tables, vas: pl.DataFrame | None, threshold: int) -> Iterato
 
 def population(people: pl.DataFrame, threshold: int) -> Iterator[str]:
     expected = norms.expected_utility(people["age"], people["sex"])
-    if expected.count() >= threshold:
+    if people[COUNT].filter(expected.is_not_null()).sum() >= threshold:
         mean = float((expected * people["w"]).sum()) / float(people["w"].filter(expected.is_not_null()).sum())
         yield tag("h3", "Population norm")
         yield tag(
@@ -95,14 +94,14 @@ def profiles(tables: Tables) -> Iterator[str]:
     levels, visits = tables["levels"], tables.visits
     yield tag("h3", "Levels by dimension")
     yield chart(levels, "The share at each level of each dimension")
-    yield _by_visit(levels, {"dimension": "dimension", "level": "Level|d", **_COUNT})
+    yield _by_visit(levels, {"dimension": "dimension", "level": "Level|d", **_SHARES})
     if len(top := tables["profiles"].filter(pl.col("n").is_not_null())):
         yield tag("h3", "Commonest profiles")
-        yield _by_visit(top, {"state": "profile", **_COUNT})
+        yield _by_visit(top, {"state": "profile", **_SHARES})
     yield tag("h3", "Level sum and level frequency scores")
     yield chart(tables["level_sum"], "The distribution of the level sum score")
     if len(common := tables["level_frequency"].filter(pl.col("n").is_not_null())):
-        yield _by_visit(common, {"level_frequency": "level frequency", **_COUNT})
+        yield _by_visit(common, {"level_frequency": "level frequency", **_SHARES})
 
     # An index is one more equation in a dimension's counts, so it goes where any of them does.
     whole = levels.group_by("visit", "dimension").agg(shown=pl.col("n").null_count() == 0)
@@ -147,7 +146,7 @@ def changes(tables: Tables) -> Iterator[str]:
     moves = moves.with_columns(superiority=pl.when(pl.all_horizontal(pl.all().is_not_null())).then(superiority))
     yield tag("h3", "Paretian change, and change by dimension")
     yield beside(
-        table(tables["pareto"], {"change": "Change", **_COUNT}),
+        table(tables["pareto"], {"change": "Change", **_SHARES}),
         table(
             moves,
             {
@@ -194,25 +193,12 @@ def value_sets(tables: Tables, sets: Sequence[ValueSet], years: float | None) ->
         yield chart(result, "The results on each value set")
 
 
-def funnel(people: pl.DataFrame, chosen: ValueSet, covariates: list[str], threshold: int) -> Iterator[str]:
+def funnel(result: pl.DataFrame, people: pl.DataFrame, threshold: int) -> Iterator[str]:
     yield tag("h3", "Providers")
-    predicted = "predicted" if "predicted" in people.columns else None
-    checked: Missing = {name: [] for name in covariates}  # under their own names, when they were read
-    try:
-        compared = people.filter("compared") if "compared" in people.columns else people
-        result = providers.provider_gain(
-            compared,
-            chosen,
-            predicted=predicted,
-            covariates=covariates or None,
-            before="before",
-            after="after",
-            missing=checked,
-        ).filter(pl.col("n") > 0)
-    except DataError:
+    if result.is_empty():
         yield note("No one here can enter the comparison of providers.")
         return
-    counts = [len(people) - int(result["n"].sum()), *result["n"]]
+    counts = [int(people[COUNT].sum()) - int(result["n"].sum()), *result["n"]]
     hidden = {0, *(index for index, count in enumerate(counts) if count < threshold)}
     complete_line(counts, hidden, range(len(counts)), threshold)
     shown = result.filter(pl.Series([index not in hidden for index in range(1, len(counts))]))

@@ -9,6 +9,7 @@ from typing import Any
 import polars as pl
 
 from hsuv.analysis import change, describe, pairs
+from hsuv.analysis.cluster import COUNT
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.reporting.disclosure import Audit
 from hsuv.synthetic import uniform
@@ -28,7 +29,8 @@ def _kinds(people: pl.DataFrame, chosen: ValueSet, visits: Sequence[str]) -> pl.
             for n, visit in enumerate(visits)
         }
     )
-    seen = people.group_by(visits).agg(n=pl.len().cast(pl.Int64), w=pl.col("w").sum())
+    count = pl.col(COUNT).sum() if COUNT in people.columns else pl.len().cast(pl.Int64)
+    seen = people.group_by(visits).agg(n=count, w=pl.col("w").sum())
     kinds = pl.concat([seen, spare.unique().with_columns(n=pl.lit(0, pl.Int64), w=0.0)], how="vertical_relaxed")
     for visit in visits:
         kinds = kinds.join(
@@ -38,7 +40,7 @@ def _kinds(people: pl.DataFrame, chosen: ValueSet, visits: Sequence[str]) -> pl.
 
 
 class Tables:
-    """`people` holds complete responses only, as profiles in `before` and perhaps `after`."""
+    """`people` holds complete responses only, a row each or counted, as profiles in `before` and perhaps `after`."""
 
     def __init__(self, people: pl.DataFrame, chosen: ValueSet, visits: dict[str, str], threshold: int) -> None:
         self.people, self.chosen, self.visits = people, chosen, visits

@@ -11,6 +11,7 @@ from hsuv.frames import decimal_numbers
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding
 
+COUNT = "\x00rows"  # In a frame of counts, how many rows each stands for.
 _NINES = [int("9" * length + last) for length in range(1, 8) for last in "789"]
 USUAL = [float(sign * code) for code in (9, *_NINES, 88, 888, 8888, 77, 777, 7777) for sign in (1, -1)] + [
     -1.0,
@@ -61,10 +62,10 @@ def _survey(rows: pl.LazyFrame, name: str, codes: list[float]) -> tuple[dict[flo
         return None
     value = decimal_numbers(decode.column(name), dtype)
     counts = (
-        rows.select(value=value)
+        rows.select(value=value, n=COUNT if COUNT in rows.collect_schema() else 1)
         .drop_nulls()
         .group_by(code=pl.when(pl.col("value").is_in(codes)).then("value"))
-        .agg(n=pl.len(), low=pl.col("value").min(), high=pl.col("value").max())
+        .agg(pl.col("n").cast(pl.Int64).sum(), low=pl.col("value").min(), high=pl.col("value").max())
         .sort("code")
         .collect()
     )
