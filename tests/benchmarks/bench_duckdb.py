@@ -8,7 +8,7 @@ from benchmarks.common import VALUE_SET, lookup, responses
 
 
 def run(folder):
-    connection, data = hsuv.register(duckdb.connect()), responses()
+    connection, data = hsuv.register(duckdb.connect()), sql.with_sets(responses())
 
     def total(query):
         return connection.sql(query).fetchall()[0][0]
@@ -24,3 +24,4 @@ def run(folder):
             ),
         }
         sql.compare(ours, total, rounds=11)
+    sql.compare_per_row(total, rounds=5)
