@@ -42,6 +42,7 @@ WITH sets AS (
     GROUP BY id
 )
 SELECT
+    list(id) AS ids,
     map_from_entries(list({key: id, value: {
         family: family, layout: layout, shift: shift, cap: cap, long_slot: (SELECT count(*) FROM by_digits) + long_start + 1
     }})) AS rules,
@@ -114,7 +115,7 @@ CREATE OR REPLACE MACRO hsuv_combined(how, parts) AS list_transform([{rule: how,
 END)[1];
 
 CREATE OR REPLACE MACRO hsuv_utility(value_set, profile) AS CASE
-    WHEN hsuv_rule_of(value_set) IS NULL THEN hsuv_value_at(
+    WHEN list_contains((SELECT t.ids FROM hsuv_large AS t), value_set::VARCHAR) IS NOT TRUE THEN hsuv_value_at(
         value_set, NULL, hsuv_unknown('value set', value_set),
         coalesce((SELECT p.by_profile FROM hsuv_places AS p)[TRY_CAST(hsuv_small_profile(profile) AS USMALLINT)], 0)
     )

@@ -39,23 +39,18 @@ BEGIN
     RETURN (bounds || parts[1])::float8[];
 END $$;
 
--- A binary search for `wanted` among sorted ids, as an expression or, with `otherwise`, as statements.
--- PostgreSQL plans a statement when it is first reached, so a query loads only the few sets near its own.
--- Names are qualified, since a search_path of the function's own would cost more than the search.
-CREATE OR REPLACE FUNCTION hsuv_search(ids text[], results text[], otherwise text) RETURNS text LANGUAGE plpgsql AS $$
+-- A binary search for `wanted` among sorted ids, as an expression. Names are qualified, since a search_path of a
+-- function's own would cost more than the search.
+CREATE OR REPLACE FUNCTION hsuv_search(ids text[], results text[]) RETURNS text LANGUAGE plpgsql AS $$
 DECLARE
     half integer := cardinality(ids) / 2;
 BEGIN
-    IF otherwise IS NOT NULL AND cardinality(ids) <= 16 THEN
-        RETURN format(E'RETURN coalesce(%s, %s);\n', hsuv_search(ids, results, NULL), otherwise);
-    ELSIF half = 0 THEN
-        RETURN format('CASE WHEN wanted OPERATOR(pg_catalog.=) %L THEN %s END', ids[1], results[1]);
+    IF half = 0 THEN
+        RETURN results[1];
     END IF;
     RETURN format(
-        CASE WHEN otherwise IS NULL THEN E'CASE WHEN %s THEN %s\nELSE %s END' ELSE E'IF %s THEN\n%sELSE\n%sEND IF;\n' END,
-        format('wanted OPERATOR(pg_catalog.~<~) %L', ids[half + 1]),
-        hsuv_search(ids[:half], results[:half], otherwise),
-        hsuv_search(ids[half + 1:], results[half + 1:], otherwise)
+        E'CASE WHEN wanted OPERATOR(pg_catalog.~<~) %L THEN %s\nELSE %s END',
+        ids[half + 1], hsuv_search(ids[:half], results[:half]), hsuv_search(ids[half + 1:], results[half + 1:])
     );
 END $$;
 
@@ -63,6 +58,8 @@ DO $$
 DECLARE
     home text := quote_ident(current_schema());
     each_one record;
+    firsts text[];
+    calls text[];
 BEGIN
     -- Each part's table as an array with an axis per dimension, so that a level out of range gives NULL. Part 0 is
     -- the list as it is stored, for an instrument that is not small. A function is named for what it holds.
@@ -105,21 +102,36 @@ BEGIN
             ) AS shape
             FROM hsuv_lookups AS l JOIN hsuv_instruments USING (instrument) WHERE layout NOT LIKE 'dsu%'
         )
-        SELECT signature, array_agg(id ORDER BY id COLLATE "C") AS ids, array_agg(result ORDER BY id COLLATE "C") AS results, otherwise
+        SELECT name, parameters, returns, otherwise, array_agg(id ORDER BY id COLLATE "C") AS ids,
+            array_agg(format('CASE WHEN wanted OPERATOR(pg_catalog.=) %L THEN %s END', id, result) ORDER BY id COLLATE "C") AS results
         FROM (
-            SELECT 'hsuv_cube(wanted text, of_family text, of_part integer) RETURNS float8[]', id, result, format(
+            SELECT 'hsuv_cube', 'wanted text, of_family text, of_part integer', 'float8[]', id, result, format(
                 '%s.hsuv_absent(wanted, of_family, %L)', home, (SELECT jsonb_object_agg(family, family_name) FROM hsuv_instruments)
             ) FROM cubes
-            UNION ALL SELECT 'hsuv_layout(wanted text) RETURNS text', id, quote_literal(layout), 'NULL' FROM sets
-            UNION ALL SELECT 'hsuv_instrument(wanted text) RETURNS text', id, quote_literal(instrument), 'NULL' FROM sets
-            UNION ALL SELECT 'hsuv_shape(wanted text) RETURNS integer[]', id, quote_literal(shape) || '::integer[]', 'NULL' FROM sets
-        ) AS f(signature, id, result, otherwise)
-        GROUP BY signature, otherwise
+            UNION ALL SELECT 'hsuv_layout', 'wanted text', 'text', id, quote_literal(layout), 'NULL' FROM sets
+            UNION ALL SELECT 'hsuv_instrument', 'wanted text', 'text', id, quote_literal(instrument), 'NULL' FROM sets
+            UNION ALL SELECT 'hsuv_shape', 'wanted text', 'integer[]', id, quote_literal(shape) || '::integer[]', 'NULL' FROM sets
+        ) AS f(name, parameters, returns, id, result, otherwise)
+        GROUP BY name, parameters, returns, otherwise
     LOOP
+        -- A function for each 16 sets, so that a query loads only those near its own; and one that the planner
+        -- writes out in the query, to choose between them.
+        firsts := '{}';
+        calls := '{}';
+        FOR first IN 1..cardinality(each_one.ids) BY 16 LOOP
+            EXECUTE format(
+                'CREATE OR REPLACE FUNCTION %s_from_%s(%s) RETURNS %s LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE COST 5 AS %L',
+                each_one.name, first, each_one.parameters, each_one.returns, format(
+                    'BEGIN RETURN coalesce(%s, %s); END',
+                    hsuv_search(each_one.ids[first:first + 15], each_one.results[first:first + 15]), each_one.otherwise
+                )
+            );
+            firsts := firsts || each_one.ids[first];
+            calls := calls || format('%s_from_%s(%s)', each_one.name, first, regexp_replace(each_one.parameters, ' (text|integer)', '', 'g'));
+        END LOOP;
         EXECUTE format(
-            'CREATE OR REPLACE FUNCTION %s LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS %L',
-            each_one.signature,
-            E'BEGIN\n' || hsuv_search(each_one.ids, each_one.results, each_one.otherwise) || 'END'
+            'CREATE OR REPLACE FUNCTION %s(%s) RETURNS %s IMMUTABLE PARALLEL SAFE RETURN %s',
+            each_one.name, each_one.parameters, each_one.returns, hsuv_search(firsts, calls)
         );
     END LOOP;
 

@@ -37,11 +37,12 @@ def with_sets(data):
 
 
 def compare_per_row(total, rounds):
+    joined = "SELECT sum(utility) FROM nations AS r LEFT JOIN hsuv_utilities ON value_set = id_of_set AND state ="
     queries = {
         "hsuv_eq5d": "SELECT sum(hsuv_eq5d(id_of_set, mo, sc, ua, pd, ad)) FROM nations",
         "hsuv_utility": "SELECT sum(hsuv_utility(id_of_set, profile)) FROM nations",
-        "levels": f"SELECT sum(utility) FROM nations AS r LEFT JOIN hsuv_utilities ON value_set = id_of_set AND state = {STATE}",
-        "profile": "SELECT sum(utility) FROM nations LEFT JOIN hsuv_utilities ON value_set = id_of_set AND state = profile",
+        "levels": f"{joined} {STATE}",
+        "profile": f"{joined} profile",
     }
     total(f"CREATE TABLE nations AS SELECT *, {STATE} AS profile FROM responses AS r; ANALYZE nations; SELECT 1")
     work = {name: lambda query=query: total(query) for name, query in queries.items()}
