@@ -118,16 +118,16 @@ BEGIN
         -- writes out in the query, to choose between them.
         firsts := '{}';
         calls := '{}';
-        FOR first IN 1..cardinality(each_one.ids) BY 16 LOOP
+        FOR opening IN 1..cardinality(each_one.ids) BY 16 LOOP
             EXECUTE format(
                 'CREATE OR REPLACE FUNCTION %s_from_%s(%s) RETURNS %s LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE COST 5 AS %L',
-                each_one.name, first, each_one.parameters, each_one.returns, format(
+                each_one.name, opening, each_one.parameters, each_one.returns, format(
                     'BEGIN RETURN coalesce(%s, %s); END',
-                    hsuv_search(each_one.ids[first:first + 15], each_one.results[first:first + 15]), each_one.otherwise
+                    hsuv_search(each_one.ids[opening:opening + 15], each_one.results[opening:opening + 15]), each_one.otherwise
                 )
             );
-            firsts := firsts || each_one.ids[first];
-            calls := calls || format('%s_from_%s(%s)', each_one.name, first, regexp_replace(each_one.parameters, ' (text|integer)', '', 'g'));
+            firsts := firsts || each_one.ids[opening];
+            calls := calls || format('%s_from_%s(%s)', each_one.name, opening, regexp_replace(each_one.parameters, ' (text|integer)', '', 'g'));
         END LOOP;
         EXECUTE format(
             'CREATE OR REPLACE FUNCTION %s(%s) RETURNS %s IMMUTABLE PARALLEL SAFE RETURN %s',
