@@ -31,7 +31,7 @@ BEGIN
         SELECT FROM pg_attrdef AS d JOIN pg_attribute ON (attrelid, attnum) = (adrelid, adnum) WHERE d.oid = objid AND attgenerated <> ''
     ));
     IF holder IS NOT NULL THEN
-        RAISE 'The value set "%" is installed with other values, and % may hold the old ones. Nothing was changed.', replaced, holder
+        RAISE 'The value set "%" is installed with other values. What is stored from hsuv, on this set or another, includes: %. Nothing was changed.', replaced, holder
         USING HINT = 'Give the new values an id of their own. Or drop what holds the old ones, run this script, and create it again.';
     END IF;
 END $$;

@@ -14,6 +14,10 @@ BEGIN
         EXECUTE format('CREATE SCHEMA %I', wanted);
     END IF;
     PERFORM set_config('search_path', format('%I, pg_temp', wanted), true);
+    PERFORM set_config('hsuv.earlier', ARRAY(
+        SELECT oid FROM pg_proc WHERE pronamespace = quote_ident(wanted)::regnamespace
+        UNION ALL SELECT oid FROM pg_class WHERE relnamespace = quote_ident(wanted)::regnamespace
+    )::text, true);
 END $$;
 
 CREATE TABLE IF NOT EXISTS hsuv_version (format_version integer, hsuv_version text);

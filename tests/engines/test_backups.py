@@ -86,7 +86,7 @@ def test_other_values_are_refused_while_something_holds_the_old_ones(postgres, r
     view = "CREATE VIEW v AS SELECT tariffs.hsuv_utility('mine', 11111) AS u"
     postgres.run(f"{script(own(0.5))} CREATE TABLE t (p integer); {view}; {holder}", **home)
     postgres.run(script(own(0.5), US_3L), **home)
-    with pytest.raises(RuntimeError, match=r'"mine" is installed with other values, and .* may hold the old ones'):
+    with pytest.raises(RuntimeError, match=r'"mine" is installed with other values. What is stored .* includes: '):
         postgres.run(script(own(0.25)), **home)
     assert postgres.query(query, **home).row(0) == (0.5, 0.5)
     postgres.run(f"DROP TABLE t; {script(own(0.25))}", **home)
@@ -124,6 +124,23 @@ def test_an_upgrade_writes_what_changed_and_lets_a_reader_be(postgres, start):
     before = postgres.query(rows, **home)
     postgres.run(script(UK_3L, US_3L), **home)
     assert postgres.query(rows, **home).equals(before)
+
+
+@pytest.mark.parametrize("start", ["new", "released"])
+def test_an_upgrade_by_another_role_keeps_the_owner_and_the_rights(postgres, start):
+    home, reader = postgres.new_database(f"rights_{start}"), f"reader_{start}"
+    first = script() if start == "new" else shared("released/e7b4090/postgres.sql").read_text(encoding="utf-8")
+    postgres.run(f"CREATE ROLE {reader} LOGIN", "admin", home)
+    postgres.run(
+        f"{first}; REVOKE EXECUTE ON ALL FUNCTIONS IN SCHEMA tariffs FROM PUBLIC;"
+        f"GRANT USAGE ON SCHEMA tariffs TO {reader}; GRANT EXECUTE ON ALL FUNCTIONS IN SCHEMA tariffs TO {reader};",
+        database=home,
+    )
+    postgres.run(script(UK_3L, US_3L, CANADA), "admin", home)
+    assert postgres.query(f"SELECT tariffs.hsuv_utility('{UK_3L}', 11112)", user=reader, database=home).item() == 0.848
+    rights = "SELECT DISTINCT proowner, proacl::text FROM pg_proc WHERE proname LIKE 'hsuv%'"
+    assert len(postgres.query(rights, database=home)) == 1
+    postgres.run(script(), database=home)
 
 
 def test_a_latin1_database_and_the_comments(postgres):

@@ -119,7 +119,7 @@ def postgres_script(contents: Contents, schema: str) -> str:
             f"SET LOCAL hsuv.schema = {postgres.literal(schema)};\n",
             sql_files("postgres", "tables", own=own),
             *inserts,
-            sql_files("postgres", "storing", *_CODE, "finishing", own=own),
+            sql_files("postgres", "storing", *_CODE, "finishing", "privileges", own=own),
             "COMMIT;\n",
         ]
     )
