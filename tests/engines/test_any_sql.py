@@ -109,10 +109,23 @@ def test_profiles_text_and_levels_from_zero(database):
 def test_the_standard_expression_runs_everywhere_and_a_wrong_name_is_an_error(database):
     database.load(EQ5D, [(2, 3, 2, 4, 5)], "INT")
     assert database.values(f"SELECT n, {hsuv.sql_expression(ENGLAND)} FROM responses") == [0.247]
+    of_text = hsuv.sql_expression(ENGLAND, columns="p", as_text=True)
+    assert database.values(f"SELECT n, {of_text} FROM (SELECT 1 AS n, '23245' AS p) AS t") == [0.247]
     with pytest.raises(Exception, match="Absent"):
         database.values(
             f"SELECT n, {hsuv.sql_expression(ENGLAND, dialect=database.name, columns='Absent')} FROM responses"
         )
+
+
+def test_what_engines_would_misread_in_silence():
+    with pytest.raises(hsuv.UsageError, match="needs quotes"):
+        hsuv.sql_expression(ENGLAND, columns="Profile")
+    assert '"ROWNUM"' in hsuv.sql_expression(ENGLAND, dialect="oracle", columns="rownum")
+    oracle = hsuv.sql("eq5d-3l-europe-2003-vas", dialect="oracle")
+    assert "&" not in oracle and "CHR(38)" in oracle and oracle.endswith("COMMIT;\n")
+    texts = "SELECT '2.5' AS mo, 1 AS sc, 1 AS ua, 1 AS pd, 1 AS ad"
+    with pytest.raises(duckdb.BinderException):
+        duckdb.sql(f"SELECT {hsuv.sql_expression(ENGLAND, dialect='duckdb')} FROM ({texts})")
 
 
 def test_every_set_has_an_expression_for_every_state():

@@ -14,6 +14,11 @@ _DIALECTS = {
 }
 NAMES = sorted(_DIALECTS)
 _UPPER_CASE = ("oracle", "snowflake")
+# Words that SQLGlot leaves bare, and that some engine refuses or takes for a value of its own.
+_ALSO_RESERVED = """
+    USER LEVEL ROWNUM ROWID UID SYSDATE SYSTIMESTAMP ACCESS AUDIT MODE NUMBER RESOURCE SHARE SIZE SUCCESSFUL
+    KEY PLAN PUBLIC PERCENT RULE IDENTITY ROWCOUNT STATISTICS SYSTEM_USER CURRENT_ROLE RANK CONDITION
+"""
 
 
 @dataclass(frozen=True)
@@ -43,9 +48,14 @@ class Dialect:
         dialect = sqlglot.Dialect.get_or_raise(self.family)
         if re.fullmatch("[a-z][a-z0-9_]*", name):
             reserved = {*dialect.tokenizer_class.KEYWORDS, *map(str.upper, dialect.generator_class.RESERVED_KEYWORDS)}
-            if name.upper() not in {word.split()[0] for word in reserved} | {"USER"}:
+            if name.upper() not in {word.split()[0] for word in reserved} | {*_ALSO_RESERVED.split()}:
                 return name
             name = name.upper() if self.name in _UPPER_CASE else name
+        if self.name == "standard":  # MariaDB would take it for a text, and give NULL in silence.
+            raise UsageError(
+                f"The name {quoted(name)} needs quotes, on which engines differ. Name your engine as the dialect, "
+                'or "postgres" for any other that puts names in double quotes.'
+            )
         # SQLite takes an unknown name in double quotes for a text, and would give NULL in silence.
         family = "mysql" if self.name == "sqlite" else self.family
         return sqlglot.exp.to_identifier(self._checked(name), quoted=True).sql(family)
@@ -55,18 +65,24 @@ class Dialect:
 
         if self.name == "standard" and "\\" in text:
             raise UsageError(f"Engines differ on the backslash in {quoted(text)}. Name your engine as the dialect.")
-        return sqlglot.exp.Literal.string(self._checked(text)).sql(self.family)
+        written = sqlglot.exp.Literal.string(self._checked(text)).sql(self.family)
+        if self.name == "oracle":  # Its clients ask for a value wherever they meet an ampersand.
+            return written.replace("&", "' || CHR(38) || '")
+        return f"N{written}" if self.family == "tsql" else written
 
     def type(self, name: str) -> str:
         import sqlglot
 
+        name = name.replace("VARCHAR", "NVARCHAR") if self.family == "tsql" else name
         return sqlglot.exp.DataType.build(name).sql(self.family)
 
     def spelled(self, expression: str, cell: str) -> str:
         """An expression of the column `cell`, which is spelled already."""
         import sqlglot
 
-        return sqlglot.transpile(expression, read="duckdb", write=self.family)[0].replace("hsuv_cell", cell)
+        if self.name != "standard":
+            expression = sqlglot.transpile(expression, read="duckdb", write=self.family)[0]
+        return expression.replace("hsuv_cell", cell)
 
 
 def number(value: float) -> str:

@@ -88,6 +88,8 @@ def _levels(
         guard = f"{cells[0]} = FLOOR({cells[0]}) AND {cells[0]} >= 0 AND {cells[0]} < {10**size}"
         heads = [f"FLOOR({cells[0]} / {number(10**power)})" for power in reversed(range(size))]
         cells = [head if place == 0 else f"{head} - 10 * {heads[place - 1]}" for place, head in enumerate(heads)]
+    elif dialect.name == "duckdb" and not as_text:
+        cells = [f"{cell} * 1" for cell in cells]  # An error for text, which DuckDB would round to a level.
     codes = [
         [f"'{code}'" if as_text else str(code) for code in range(first, first + count)] for count in instrument.levels
     ]

@@ -44,6 +44,8 @@ def script(sets: Sequence[ValueSet], dialect: Dialect, *, are_chosen: bool) -> s
         columns = {"value_set": text[200], **levels, "utility": dialect.type("DOUBLE")}
         rows = [row for each in members for row in _rows(each, dialect)]
         lines += _table(_name(family), columns, len(columns) - 1, rows, dialect)
+    if dialect.name == "oracle":
+        lines.append("COMMIT;")
     return "\n".join(lines) + "\n"
 
 
@@ -54,6 +56,7 @@ def _name(family: str) -> str:
 def _example(chosen: ValueSet, dialect: Dialect) -> Iterator[str]:
     levels = " AND ".join(f"u.{name} = r.{name}" for name in map(dialect.identifier, chosen.instrument.dimensions))
     yield "-- Join on each level. A key such as 10000 * mo + ... would score 1, 1, 1, 2, -9 as full health."
+    yield "-- The levels must be numbers: an engine may read the text '2x' or '1.6' as 2."
     yield "--   SELECT r.*, u.utility FROM responses r"
     id = dialect.literal(" ".join(chosen.id.split()))
     yield f"--   LEFT JOIN {_name(chosen.instrument.family)} u ON u.value_set = {id}"
