@@ -135,3 +135,10 @@ def test_the_choice_of_value_set(wide):
         3125,
         3125,
     ]
+
+
+def test_times_that_are_truths_and_no_times_at_all():
+    data = pl.DataFrame({"id": 1, "t": [False, True], "profile": [22222, 11111]})
+    assert hsuv.pareto_change(data, UK_3L, id="id", time="t", before=False, after=True)[0, 0] == "improved"
+    with pytest.raises(hsuv.DataError, match="no rows"):
+        hsuv.pareto_change(data.clear(), UK_3L, id="id", time="t")

@@ -121,6 +121,8 @@ def of_times(study: Study, time: str, inputs: Sequence[str]) -> list[list[str]]:
         return texts.filter(~decode.is_blank(pl.col("text")))["text"].sort().to_list()
 
     present, given = held(study.tally([time])), [study.before, study.after]
+    if not present:
+        raise DataError(f"There are no rows with a time in {quoted(time)}.")
     if given == [None, None]:
         if len(present) > 2:
             rows = study.tally([time, *inputs])

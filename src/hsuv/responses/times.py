@@ -102,6 +102,8 @@ def is_same(text: str, given: object) -> bool:
     """Whether a visit's name in the data is the one that the user gave: 0.5 is also "0.50" and "0,5"."""
 
     def plain(name: object) -> float | str:
+        if isinstance(name, bool):
+            return str(name).lower()
         written = (
             f"{name / datetime.timedelta(1):g} days" if isinstance(name, datetime.timedelta) else str(name).strip()
         )
@@ -109,7 +111,7 @@ def is_same(text: str, given: object) -> bool:
             return float(written.replace(",", "."))
         return re.sub(r"(?<=:[0-9]{2})(?:[.]0+)?(?:[+-][0-9]{2}:[0-9]{2})?$", "", written).removesuffix(" 00:00:00")
 
-    return given is not None and plain(text) == plain(given)
+    return given is not None and plain(text.lower() if isinstance(given, bool) else text) == plain(given)
 
 
 @dataclass(frozen=True)
