@@ -49,6 +49,13 @@ def looked_up(sets: Sequence[ValueSet], position: pl.Expr, choice: pl.Expr | Non
     return pl.coalesce(pl.when(choice == number).then(each.at(position)) for number, each in enumerate(sets))
 
 
+def _at_any(value_set: ValueSet, positions: str) -> pl.Expr:
+    """From a table that has a row for every UInt16. Gathering by positions with nulls takes twice as long."""
+    table = value_set.utilities
+    padded = table.extend_constant(0.0, 2**16 - len(table)).rechunk()
+    return pl.lit(padded).gather(pl.col(positions).fill_null(0))
+
+
 def expression(value_set: ValueSet, responses: Responses, coding: Coding) -> pl.Expr:
     """One expression, which takes its shape when Polars plans the query and the types are known."""
 
@@ -108,7 +115,12 @@ def with_workings(frame: pl.LazyFrame, plan: Plan) -> pl.LazyFrame:
         if plan.keys:
             located[choice_column(number)] = _choice(plan, task)
         for name, sets in task.outputs.items():
-            outputs[name].append(looked_up(sets, position, pl.col(choice_column(number)) if plan.keys else None))
+            if plan.keys:
+                outputs[name].append(looked_up(sets, position, pl.col(choice_column(number))))
+            elif decode.position_type(sets[0].instrument) == pl.UInt16 and sets[0].instrument.is_listed:
+                outputs[name].append(pl.when(valid_column(number)).then(_at_any(sets[0], position_column(number))))
+            else:
+                outputs[name].append(looked_up(sets, position))
     gathered = [(parts[0] if len(parts) == 1 else pl.coalesce(parts)).alias(name) for name, parts in outputs.items()]
     for stage in (read, located):
         frame = frame.with_columns(expression.alias(name) for name, expression in stage.items())
