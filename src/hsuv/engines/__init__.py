@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import Protocol, runtime_checkable
 
 from hsuv import frames
-from hsuv.engines import duckdb, polars, spark
+from hsuv.engines import duckdb, pandas, polars, spark
 from hsuv.engines.interface import Engine
 from hsuv.frames import kinds
 
 _ENGINES: dict[type[frames.Rows], type[Engine]] = {
     kinds.Lazy: polars.Lazy,
+    kinds.Pandas: pandas.Pandas,
     kinds.Relation: duckdb.DuckDB,
     kinds.Spark: spark.Spark,
 }

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from hsuv.engines import expressions
 from hsuv.engines.interface import Engine, Pivot, Plan, Widened
-from hsuv.frames import as_text, collect, plain
-from hsuv.responses import decode, reasons
+from hsuv.frames import as_text, collect, masked, of_columns, plain
+from hsuv.responses import categories, decode, reasons
 from hsuv.responses.coding import BLANKS
 from hsuv.responses.findings import HEAD_ROWS, MANY_ROWS, Findings, Tally
 
+if TYPE_CHECKING:
+    from hsuv.engines.kernel import Scored
+
+KERNEL_ROWS = 500_000  # Below this, loading NumPy and widening the table cost more than they save.
+_NARROWED_ROWS = 2000
 _ROW = f"{expressions.TEMPORARY}row"
 _FIRST_ROWS = 10_000
 
@@ -93,11 +98,14 @@ class Scorer:
         """The new columns for a batch."""
         plan = self.plan
         inputs = collect(batch, plan.inputs)
+        narrowed, is_long = self._narrowed(inputs, pl.String), self._one_batch and len(inputs) >= KERNEL_ROWS
+        if is_long and (added := self._by_kernel(inputs, narrowed)) is not None:
+            return added
         kept = [pl.col(expressions.valid_column(number)) for number in range(len(plan.tasks))]
         if plan.keys:
             kept += [pl.col(expressions.key_column(number)).is_null() for number in range(len(plan.keys))]
             kept += [pl.col(expressions.choice_column(number)).is_not_null() for number in range(len(plan.tasks))]
-        worked = expressions.with_workings(self._plain_numbers(inputs).lazy(), plan)
+        worked = expressions.with_workings(self._narrowed(narrowed, pl.Categorical).lazy(), plan)
         result = worked.select(*kept, *map(decode.column, plan.outputs)).collect()
         for number, tally in enumerate(self.findings.tallies):
             valid = result[expressions.valid_column(number)]
@@ -117,20 +125,37 @@ class Scorer:
         self.findings.rows += len(inputs)
         return collect(result, plan.outputs)
 
-    def count_scored_elsewhere(self, tally: Tally, rows: int, unscored: pl.DataFrame, positions: pl.Series) -> None:
-        """Take in a whole table of `rows` rows, from the cells and positions of those that got no utility."""
-        tally.rows += rows
-        tally.scored += rows - len(unscored)
-        tally.invalid += self._explain(tally, unscored.with_columns((positions.cast(pl.Int64) + 1).alias(_ROW)))
+    def _by_kernel(self, inputs: pl.DataFrame, narrowed: pl.DataFrame) -> pl.DataFrame | None:
+        """For categories. Numbers are quicker in Polars, whose threads do not wait for Python."""
+        if not any(dtype in (pl.Enum, pl.Categorical) for dtype in narrowed.dtypes):
+            return None
+        from hsuv.engines import kernel
 
-    def _plain_numbers(self, inputs: pl.DataFrame) -> pl.DataFrame:
-        """Text columns that hold nothing but small whole numbers, as numbers: the usual CSV file."""
-        levels = self.plan.level_columns
-        texts = [name for name in inputs.columns if name in levels and inputs.schema[name] == pl.String]
-        if not texts:
-            return inputs
-        cast = inputs.lazy().select(decode.column(name).cast(pl.Int8, strict=False) for name in texts).collect()
-        return inputs.with_columns(each for each in cast if each.null_count() == inputs[each.name].null_count())
+        plan = self.plan
+        if not kernel.serves(plan):
+            return None
+        given = {each.name: vector for each in narrowed if (vector := kernel.of_series(each, plan, inputs[each.name]))}
+        if len(given) < inputs.width:
+            return None
+        found = [kernel.score(task, plan.coding, given) for task in plan.tasks]
+        self.take_in(found)
+        added = {name: masked(pl.Series(name, new), each.valid) for each in found for name, new in each.results.items()}
+        return of_columns(added[name] for name in plan.outputs)
+
+    def take_in(self, found: Sequence[Scored]) -> None:
+        """Count a whole table that the kernel scored."""
+        for tally, each in zip(self.findings.tallies, found, strict=True):
+            tally.rows, tally.scored = len(each.valid), int(each.valid.sum())
+            tally.above_3, tally.head = each.above_3, each.head
+            if len(each.suspects):
+                rows = (each.positions.cast(pl.Int64) + 1).alias(_ROW)
+                tally.invalid = self._explain(tally, each.suspects.with_columns(rows))
+            self.findings.rows = tally.rows
+
+    def _narrowed(self, inputs: pl.DataFrame, kind: type[pl.DataType]) -> pl.DataFrame:
+        """The level columns of this type, in a form that is quicker to read."""
+        texts = [each for each in inputs if each.dtype == kind and each.name in self.plan.level_columns]
+        return inputs.with_columns(categories.narrowed(texts)) if texts and len(inputs) >= _NARROWED_ROWS else inputs
 
     def _rows(self, inputs: pl.DataFrame, wanted: pl.Series) -> pl.DataFrame:
         rows = wanted.arg_true()

@@ -180,8 +180,10 @@ class Pandas(Rows):
     """Not through Narwhals, which refuses a repeated name, and a column of both numbers and text."""
 
     def _scan(self, columns: list[str]) -> pl.LazyFrame:
-        names = self.names
-        return of_columns(from_pandas(self.native.iloc[:, names.index(name)], name) for name in columns).lazy()
+        return of_columns(from_pandas(self.column(name), name) for name in columns).lazy()
+
+    def column(self, name: str) -> Any:
+        return self.native.iloc[:, self.names.index(name)]
 
     def whole(self) -> tuple[pl.LazyFrame, list[str]]:
         frame, index = self.native, self.native.index
@@ -201,13 +203,17 @@ class Pandas(Rows):
         )
 
     def with_columns(self, added: pl.DataFrame) -> Any:
+        return self.with_arrays({column.name: column.to_numpy(writable=True) for column in added})
+
+    def with_arrays(self, added: Mapping[str, Any]) -> Any:
+        """The frame with NumPy arrays, which it takes over, as more columns."""
         import pandas as pd
 
         # Before pandas 3, a change to a shallow copy would also change the user's frame.
         is_safe = int(pd.__version__.partition(".")[0]) >= 3 or pd.options.mode.copy_on_write is True
         frame = self.native.copy(deep=not is_safe)
-        for column in added:
-            frame[column.name] = column.to_numpy(writable=True)
+        for name, cells in added.items():
+            frame[name] = pd.Series(cells, frame.index, copy=False)
         return frame
 
     def like(self, result: pl.DataFrame) -> Any:

@@ -108,14 +108,14 @@ class _InPlace(InMemory):
         frame, columns = self.rows, self.rows.described(scorer.plan.inputs)
         is_long = all(vector.get("size", 0) >= _KERNEL_ROWS for vector in columns.values())
         if frame.room and is_long:
-            from hsuv.r import kernel
+            from hsuv.r import in_place
 
-            if kernel.serves(scorer.plan, columns):
+            if in_place.serves(scorer.plan, columns):
                 given = {
-                    name: kernel.Vector(name, vectors.numbers(vector, frame.link), vector, frame.coding)
-                    for name, vector in columns.items()
+                    name: in_place.vector(name, vectors.numbers(each, frame.link), each, scorer.plan, frame.coding)
+                    for name, each in columns.items()
                 }
-                return kernel.score(scorer, given, frame.room)
+                return in_place.score(scorer, given, frame.room)
         return super()._added(scorer)
 
 

@@ -8,7 +8,6 @@ needs a closer look, and clean data never pay for that look.
 from __future__ import annotations
 
 import operator
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -18,7 +17,6 @@ import polars as pl
 from hsuv.errors import ColumnError, quoted, type_name
 from hsuv.instruments import DIGITS_IN_INT32, Instrument
 from hsuv.responses.coding import BLANKS, CODE_PATTERN, NARROW, SPACES, WIDE, Coding, profile_pattern
-from hsuv.responses.coding import normal as normal_text
 
 _NO_FRACTION = 2.0**52  # A double this large has no bits left for a fraction.
 _DIGITS_IN_A_DOUBLE = 15
@@ -212,8 +210,3 @@ def levels_of(values: pl.Series, count: int, coding: Coding) -> pl.Series:
     kind = values.dtype if is_number(values.dtype) else pl.Int32()
     cell = level_cell(numbers(pl.col("cells"), values.dtype, coding), kind, count, coding)
     return values.to_frame("cells").select(level(cell)).to_series()
-
-
-def may_be_level(text: str, coding: Coding) -> bool:
-    """Whether a text names a level, by its number or as one of the user's labels."""
-    return normal_text(text) in coding.text_labels or re.match(CODE_PATTERN, text.strip(SPACES)) is not None
