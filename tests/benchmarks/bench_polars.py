@@ -1,3 +1,9 @@
+import ctypes
+import shutil
+import subprocess
+from functools import partial
+
+import numpy as np
 import polars as pl
 
 import hsuv
@@ -13,6 +19,81 @@ def join(data, table, on):
 
 def utilities(result):
     return pl.Series(result["utility"]).fill_nan(None)
+
+
+WORDS = ["no problems", "slight problems", "moderate problems", "severe problems", "unable or extreme"]
+FUSED = """
+void score(long rows, signed char **levels, double *table, double *out) {
+    #pragma omp parallel for
+    for (long row = 0; row < rows; row++) {
+        unsigned place = 0, bad = 0;
+        for (int n = 0; n < 5; n++) {
+            unsigned level = levels[n][row] - 1;
+            bad |= level > 4;
+            place = place * 5 + level;
+        }
+        out[row] = table[bad ? 3125 : place];
+    }
+}
+"""
+
+
+def fused_loop(folder, data, table):
+    """The limit: one compiled pass, which checks each level but reports nothing. None without a compiler."""
+    command = ["cc", "-O3", "-fopenmp", "-shared", "-fPIC", "-xc", "-", "-o", folder / "fused.so"]
+    if not shutil.which("cc") or subprocess.run(command, input=FUSED, text=True).returncode:
+        return None
+    loop, columns = ctypes.CDLL(folder / "fused.so").score, [data[name].fill_null(0).to_numpy() for name in EQ5D]
+    values = np.append(table["utility"].to_numpy(), np.nan)
+
+    def score():
+        result, starts = np.empty(len(data)), np.array([each.ctypes.data for each in columns])
+        loop(ctypes.c_long(len(data)), starts.ctypes, values.ctypes, result.ctypes)
+        return {"utility": result}
+
+    return score
+
+
+def typed(frame, dtype):
+    return frame.with_columns(pl.col(EQ5D).cast(dtype))
+
+
+def written(data, texts):
+    return data.with_columns(pl.lit(pl.Series(texts)).gather(pl.col(name) - 1).alias(name) for name in EQ5D)
+
+
+def scoring(data, **options):
+    return lambda: hsuv.score(data, VALUE_SET, **options)
+
+
+def other_types(folder, data, table):
+    for dtype, target in ((pl.Float64, 10), (pl.Int8, 12)):
+        rows, keys = typed(data, dtype), typed(table, dtype)
+        contenders = {"score": scoring(rows), "join": partial(join, rows, keys, EQ5D)}
+        if dtype == pl.Int8 and (loop := fused_loop(folder, rows, table)):
+            contenders["loop"] = loop
+        times = race(contenders, same=utilities)
+        faster(f"{dtype} levels against the join on them", times["score"], times["join"], target)
+    if "loop" in times:
+        faster("the limit (a fused C loop) against that join", times["loop"], times["join"])
+
+    labels = {word: level for level, word in enumerate(WORDS, start=1)}
+    for kind, texts, options in (("digits", [*"12345"], {}), ("words", WORDS, {"labels": labels})):
+        enum = written(data, pl.Series(texts, dtype=pl.Enum(texts)))
+        categorical = written(data, pl.Series(texts, dtype=pl.Categorical))
+        frames = {"Enum": enum, "Categorical": categorical, "pandas categories": enum.to_pandas()}
+        contenders = {name: scoring(frame, **options) for name, frame in frames.items()}
+        times = race({"Int8": scoring(rows), **contenders}, rounds=5, same=utilities)
+        for name in frames:
+            costs(f"{name} of {kind} against Int8", times[name], times["Int8"], 3)
+    del enum, categorical, frames, contenders
+
+    words, numbered = written(data, WORDS), written(data, [f"{level} - {word}" for word, level in labels.items()])
+    replaced = words.lazy().with_columns(pl.col(EQ5D).replace_strict(labels, default=None, return_dtype=pl.Int8))
+    contenders = {"words": scoring(words, labels=labels), "numbered": scoring(numbered)}
+    times = race(contenders | {"join": partial(join, replaced, keys, EQ5D)}, rounds=3, same=utilities)
+    faster("words with labels against replace_strict and a join", times["words"], times["join"], 1.5)
+    costs('cells such as "2 - slight problems" against the words', times["numbered"], times["words"], 1.25)
 
 
 def run(folder):
@@ -32,8 +113,9 @@ def run(folder):
     print(f"{ROWS:,} rows: {ROWS / times['score'] / 1e6:.0f} million a second")
     faster("score against a five-column Polars join", times["score"], times["join"], 2)
     faster("score against a pandas merge", times["score"], times["merge"], 7)
-    faster("score on a pandas frame against that merge", times["pandas"], times["merge"])
+    faster("score on a pandas frame against that merge", times["pandas"], times["merge"], 8)
     faster("the floor (summing the five columns) against the join", times["floor"], times["join"])
+    other_types(folder, data, table)
 
     dsu, coded = import_synthetic_dsu(), data.fill_null(9)
     data = data.with_columns(code=pl.col("id") % 2, sex=pl.lit(pl.Series(["female", "male"])).gather(pl.col("id") % 2))
