@@ -26,7 +26,17 @@ _NANOSECOND_YEARS = (1678, 2261)
 
 
 def open_parquet(name: str, path: Path, options: ReadOptions, stack: ExitStack) -> Source:
-    return of_scan(name, "Parquet", lambda: _scan(name, path, stack))
+    with reading(name, "Parquet"):
+        groups = None if _has_intervals(name, path) else lambda: _row_groups(name, path)
+    return of_scan(name, "Parquet", lambda: _scan(name, path, stack), groups=groups)
+
+
+def _row_groups(name: str, path: Path) -> list[int]:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    with reading(name, "Parquet", pa.ArrowException), pq.ParquetFile(path) as file:
+        return [file.metadata.row_group(number).num_rows for number in range(file.num_row_groups)]
 
 
 def _footer(path: Path) -> bytes:
@@ -51,11 +61,14 @@ def _stored_types(name: str, path: Path) -> list[tuple[str, str]]:
     ]
 
 
+def _has_intervals(name: str, path: Path) -> bool:
+    return _TWELVE_BYTES in _footer(path) and any(kind == "INTERVAL" for _, kind in _stored_types(name, path))
+
+
 def _scan(name: str, path: Path, stack: ExitStack) -> pl.LazyFrame:
-    footer = _footer(path)
-    if _TWELVE_BYTES in footer and any(kind == "INTERVAL" for _, kind in _stored_types(name, path)):
+    if _has_intervals(name, path):
         return _through_duckdb(name, path, stack)
-    notes = _pandas_notes(path) if b'"kind": "range"' in footer else None
+    notes = _pandas_notes(path) if b'"kind": "range"' in _footer(path) else None
     return pandas_notes.with_index(_in_polars(name, path), notes)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -121,7 +122,15 @@ def of_frame(name: str, frame: pl.DataFrame, labels: Mapping[str, ColumnLabels] 
     return source
 
 
-def of_scan(name: str, kind: str, scan: Callable[[], pl.LazyFrame], *, countable: bool = True) -> Source:
+def of_scan(
+    name: str,
+    kind: str,
+    scan: Callable[[], pl.LazyFrame],
+    *,
+    countable: bool = True,
+    groups: Callable[[], Sequence[int]] | None = None,
+) -> Source:
+    """`groups` gives the lengths of the runs of rows that the file stores apart, if each can be read alone."""
     with reading(name, kind):
         frame = scan()
         schema = frame.collect_schema()
@@ -129,10 +138,21 @@ def of_scan(name: str, kind: str, scan: Callable[[], pl.LazyFrame], *, countable
     check_names(name, schema.names())
     size = max(1000, min(BATCH_ROWS, _CELLS_PER_BATCH // max(len(schema), 1)))
 
+    def parts() -> Iterator[pl.DataFrame]:
+        if groups is None or size == BATCH_ROWS or total < BATCH_ROWS:
+            yield from frame.collect_batches(chunk_size=size)
+            return
+        # Polars would read many groups ahead, which takes much memory if the rows are wide.
+        start = 0
+        for end in itertools.accumulate(groups()):
+            if end - start >= size or start < end == total:
+                yield from frame.slice(start, end - start).collect().iter_slices(BATCH_ROWS)
+                start = end
+
     def batches() -> Iterator[pl.DataFrame]:
         done = 0
         with reading(name, kind):
-            for batch in frame.collect_batches(chunk_size=size):
+            for batch in parts():
                 done += len(batch)
                 source.progress = done / total if total else 0.0
                 yield batch
