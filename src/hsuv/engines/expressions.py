@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -49,11 +50,11 @@ def looked_up(sets: Sequence[ValueSet], position: pl.Expr, choice: pl.Expr | Non
     return pl.coalesce(pl.when(choice == number).then(each.at(position)) for number, each in enumerate(sets))
 
 
-def _at_any(value_set: ValueSet, positions: str) -> pl.Expr:
-    """From a table that has a row for every UInt16. Gathering by positions with nulls takes twice as long."""
+@functools.lru_cache(maxsize=16)
+def _padded(value_set: ValueSet) -> pl.Series:
+    """A table with a row for every UInt16. Gathering by positions with nulls would take twice as long."""
     table = value_set.utilities
-    padded = table.extend_constant(0.0, 2**16 - len(table)).rechunk()
-    return pl.lit(padded).gather(pl.col(positions).fill_null(0))
+    return table.extend_constant(0.0, 2**16 - len(table)).rechunk()
 
 
 def expression(value_set: ValueSet, responses: Responses, coding: Coding) -> pl.Expr:
@@ -112,13 +113,14 @@ def with_workings(frame: pl.LazyFrame, plan: Plan) -> pl.LazyFrame:
         located[valid_column(number)] = decode.valid(row)
         located[position_column(number)] = decode.position(row, task.responses.instrument)
         position: pl.Expr = pl.when(valid_column(number)).then(position_column(number))
+        anywhere = pl.col(position_column(number)).fill_null(0)
         if plan.keys:
             located[choice_column(number)] = _choice(plan, task)
         for name, sets in task.outputs.items():
             if plan.keys:
                 outputs[name].append(looked_up(sets, position, pl.col(choice_column(number))))
             elif decode.position_type(sets[0].instrument) == pl.UInt16 and sets[0].instrument.is_listed:
-                outputs[name].append(pl.when(valid_column(number)).then(_at_any(sets[0], position_column(number))))
+                outputs[name].append(pl.when(valid_column(number)).then(pl.lit(_padded(sets[0])).gather(anywhere)))
             else:
                 outputs[name].append(looked_up(sets, position))
     gathered = [(parts[0] if len(parts) == 1 else pl.coalesce(parts)).alias(name) for name, parts in outputs.items()]

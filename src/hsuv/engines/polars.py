@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 KERNEL_ROWS = 500_000  # Below this, loading NumPy and widening the table cost more than they save.
 _NARROWED_ROWS = 2000
+_MOST_SUSPECTS, _MOST_BATCHES = 100_000, 16
 _ROW = f"{expressions.TEMPORARY}row"
 _FIRST_ROWS = 10_000
 
@@ -92,7 +94,22 @@ class Scorer:
     def __init__(self, plan: Plan, *, one_batch: bool = False) -> None:
         self._one_batch = one_batch
         self.plan = plan
-        self.findings = plan.findings()
+        self.rows = 0
+        self._findings = plan.findings()
+        # By task, rows that are yet to be explained. That costs about as much for a few as for many.
+        self._suspects: list[list[pl.DataFrame]] = [[] for _ in plan.tasks]
+
+    @property
+    def findings(self) -> Findings:
+        self._explain_suspects()
+        self._findings.rows = self.rows
+        return self._findings
+
+    def _explain_suspects(self) -> None:
+        for tally, waiting in zip(self._findings.tallies, self._suspects, strict=True):
+            for _, alike in itertools.groupby(waiting, lambda rows: rows.schema):
+                tally.invalid += self._explain(tally, pl.concat(alike))
+            waiting.clear()
 
     def score(self, batch: pl.DataFrame) -> pl.DataFrame:
         """The new columns for a batch."""
@@ -107,22 +124,26 @@ class Scorer:
             kept += [pl.col(expressions.choice_column(number)).is_not_null() for number in range(len(plan.tasks))]
         worked = expressions.with_workings(self._narrowed(narrowed, pl.Categorical).lazy(), plan)
         result = worked.select(*kept, *map(decode.column, plan.outputs)).collect()
-        for number, tally in enumerate(self.findings.tallies):
+        for number in range(len(plan.tasks)):
             valid = result[expressions.valid_column(number)]
             if plan.keys:
                 # A row with no class is still checked, if no other instrument could claim it.
                 served = result[expressions.choice_column(number)]
                 whole = len({task.responses.instrument for task in plan.tasks}) == 1
                 rows = len(inputs) if whole else int(served.sum())
-                self._count(tally, inputs, rows, valid & served, ~valid if whole else ~valid & served)
+                self._count(number, inputs, rows, valid & served, ~valid if whole else ~valid & served)
             else:
-                self._count(tally, inputs, len(inputs), valid, ~valid)
+                self._count(number, inputs, len(inputs), valid, ~valid)
         for number, key in enumerate(plan.keys):
             if (unplaced := result[expressions.key_column(number)]).any():
                 cells = self._rows(inputs.select(decode.column(key.column)), unplaced)
                 found = _distinct(cells[key.column], cells[_ROW])
                 self.findings.cells.add(key.column, found.with_columns(reason=key.reason(pl.col("value"))))
-        self.findings.rows += len(inputs)
+        self.rows += len(inputs)
+        waiting = [len(rows) for each in self._suspects for rows in each]
+        # A few rows of text keep their whole batch's text alive.
+        if sum(waiting) > _MOST_SUSPECTS or len(waiting) > _MOST_BATCHES:
+            self._explain_suspects()
         return collect(result, plan.outputs)
 
     def _by_kernel(self, inputs: pl.DataFrame, narrowed: pl.DataFrame) -> pl.DataFrame | None:
@@ -144,13 +165,13 @@ class Scorer:
 
     def take_in(self, found: Sequence[Scored]) -> None:
         """Count a whole table that the kernel scored."""
-        for tally, each in zip(self.findings.tallies, found, strict=True):
+        for tally, each in zip(self._findings.tallies, found, strict=True):
             tally.rows, tally.scored = len(each.valid), int(each.valid.sum())
             tally.above_3, tally.head = each.above_3, each.head
             if len(each.suspects):
                 rows = (each.positions.cast(pl.Int64) + 1).alias(_ROW)
                 tally.invalid = self._explain(tally, each.suspects.with_columns(rows))
-            self.findings.rows = tally.rows
+            self.rows = tally.rows
 
     def _narrowed(self, inputs: pl.DataFrame, kind: type[pl.DataType]) -> pl.DataFrame:
         """The level columns of this type, in a form that is quicker to read."""
@@ -159,16 +180,17 @@ class Scorer:
 
     def _rows(self, inputs: pl.DataFrame, wanted: pl.Series) -> pl.DataFrame:
         rows = wanted.arg_true()
-        return inputs[rows].with_columns((rows.cast(pl.Int64) + self.findings.rows + 1).alias(_ROW))
+        return inputs[rows].with_columns((rows.cast(pl.Int64) + self.rows + 1).alias(_ROW))
 
-    def _count(self, tally: Tally, inputs: pl.DataFrame, rows: int, scored: pl.Series, suspect: pl.Series) -> None:
+    def _count(self, task: int, inputs: pl.DataFrame, rows: int, scored: pl.Series, suspect: pl.Series) -> None:
+        tally = self._findings.tallies[task]
         responses = tally.responses
         inputs = collect(inputs, responses.columns)
         tally.head = inputs.head(HEAD_ROWS) if tally.head is None else tally.head
         tally.rows += rows
         tally.scored += int(scored.sum())
         if suspect.any():
-            tally.invalid += self._explain(tally, self._rows(inputs, suspect))
+            self._suspects[task].append(self._rows(inputs, suspect))
         too_few = self._one_batch and tally.scored < MANY_ROWS
         if (shorter := responses.instrument.shorter_version) and not tally.above_3 and not too_few:
             row = expressions.read_cells(responses, inputs.schema, self.plan.coding)
@@ -190,7 +212,7 @@ class Scorer:
             cells = cells if decode.is_number(cells.dtype) else cells.cast(pl.String)
             found = _distinct(cells.filter(is_bad), suspects[_ROW].filter(is_bad))
             found = found.with_columns(reason=reasons.reason(pl.col("value"), responses, coding.of_column(name)))
-            self.findings.add(tally, name, found)
+            self._findings.add(tally, name, found)
             if len(wrong := found.filter(pl.col("reason") != reasons.MISSING)):
                 invalid |= cells.is_in(wrong["cell"].implode()).fill_null(False)
         return int(invalid.sum())

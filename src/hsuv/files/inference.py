@@ -13,6 +13,7 @@ from hsuv.responses.coding import BLANKS, SPACES
 
 _INTEGER = f"^(?:0|-?[1-9][0-9]{{0,{EXACT_DIGITS - 1}}})$"
 _DECIMAL = f"^-?(?:0|[1-9][0-9]{{0,{EXACT_DIGITS - 1}}})?(?:[.,][0-9]+(?:[eE][+-]?[0-9]{{1,2}})?|[eE][+-][0-9]{{2}})$"
+_PLAIN_DECIMAL = "^-?(?:0|[1-9][0-9]*)[.](?:0|[0-9]*[1-9])$"
 _MAYBE_THOUSANDS = "^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
@@ -52,6 +53,8 @@ class _Evidence:
             self.numbers = True
             self.decimals.add(0)
         rest = cells.filter(doubtful).drop_nulls()
+        if self.marks == {"."} and self.sure_of_mark and len(self.decimals) > 1:  # More of the same tell nothing new.
+            rest = rest.filter(~rest.str.contains(_PLAIN_DECIMAL) | (rest.str.len_bytes() > EXACT_DIGITS + 1))
         self.canonical = self.canonical and rest.str.contains(_INTEGER).all()
         # Most columns of words show it in their first cells.
         for part in (rest.head(100), rest.slice(100)):

@@ -68,7 +68,7 @@ def inspect(source: Source, plan: Plan, progress: Progress, agreement: Agreement
     scorer = Scorer(plan)
     for batch in _batches(source, _only_inputs(plan, agreement)):
         agreement.add(batch, scorer.score(source.honoured(batch, plan.inputs, plan.coding)))
-        progress(source.progress, scorer.findings.rows)
+        progress(source.progress, scorer.rows)
     _require_rows(source, scorer.findings)
     return scorer.findings
 
@@ -116,7 +116,7 @@ def score_file(
                 batch = typer.convert(batch)
                 hints.integers = typer.integers
             yield (batch[LINE].to_frame() if LINE in batch.columns else batch).hstack(added)
-            progress(source.progress, scorer.findings.rows)
+            progress(source.progress, scorer.rows)
         _require_rows(source, scorer.findings)
         outcome.append((scorer.findings, scorer.findings.judge(strict=strict)))
 
