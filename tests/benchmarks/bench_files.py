@@ -1,21 +1,14 @@
 import compileall
-import contextlib
-import io
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 import hsuv
-from hsuv.cli.main import main
 
-from benchmarks.common import VALUE_SET, costs, race, responses
-
-
-def score(source, target):
-    with contextlib.redirect_stderr(io.StringIO()):
-        assert main(["score", str(source), "-v", VALUE_SET, "-o", str(target)]) == 0
+from benchmarks.common import VALUE_SET, command, costs, durably, race, responses
 
 
 def run(folder):
@@ -29,10 +22,11 @@ def run(folder):
         plain = getattr(pl, f"scan_{source}")(path)
         if source == "parquet":
             plain = plain.with_columns(utility=pl.col("age") / 100)
+        options = {"compression_level": 1} if target == "parquet" else {}
         times = race(
             {
-                "hsuv": lambda path=path, ours=ours: score(path, ours),
-                "copy": lambda plain=plain, target=target, theirs=theirs: getattr(plain, f"sink_{target}")(theirs),
+                "hsuv": partial(command, "score", path, "-v", VALUE_SET, "-o", ours),
+                "copy": partial(durably, getattr(plain, f"sink_{target}"), theirs, **options),
             },
             rounds=5,
         )

@@ -1,40 +1,13 @@
 import gzip
-import subprocess
-import sys
-import time
 
 import polars as pl
 
-from benchmarks.common import ROWS, VALUE_SET, costs, responses
-
-# A child starts with its parent's peak, so the measuring is done by a small process in between.
-MEASURE = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
+from benchmarks.common import ROWS, VALUE_SET, costs, peak, responses
 
 
 def measure(what, source, target, rows):
-    start = time.perf_counter()
-    command = [
-        sys.executable,
-        "-c",
-        MEASURE,
-        sys.executable,
-        "-m",
-        "hsuv",
-        "score",
-        source,
-        "-v",
-        VALUE_SET,
-        "-o",
-        target,
-    ]
-    done = subprocess.run(command, capture_output=True, text=True, check=True)
-    seconds, megabytes = time.perf_counter() - start, int(done.stdout) * 1024 / 1e6
-    assert f"Wrote {rows:,} rows" in done.stderr
-    verdict = "met" if megabytes < 1000 else "MISSED"
-    print(f"{what}, {rows:,} rows: peak {megabytes:.0f} MB, {seconds:.1f} s  [under 1 GB: {verdict}]", flush=True)
+    seconds, said = peak(f"{what}, {rows:,} rows", 1000, "score", source, "-v", VALUE_SET, "-o", target)
+    assert f"Wrote {rows:,} rows" in said
     source.unlink()
     target.unlink()
     return seconds

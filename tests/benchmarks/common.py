@@ -1,18 +1,28 @@
+import contextlib
 import gc
+import io
 import os
 import statistics
+import subprocess
+import sys
 import time
 
 import polars as pl
 
 import hsuv
 from hsuv import synthetic
+from hsuv.cli.main import main
 from hsuv.mapping import dsu_store
 
 from support.data import EQ5D
 
 ROWS = int(os.environ.get("HSUV_BENCH_ROWS", 20_000_000))
 VALUE_SET = "eq5d-5l-uk-2026"
+# A child starts with its parent's peak, so the measuring is done by a small process in between.
+_MEASURE = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 
 
 def responses(rows=ROWS, instrument="eq5d-5l"):
@@ -58,6 +68,30 @@ def race(contenders, *, rounds=7, same=None):
             times[name].append(time.perf_counter() - start)
             del result
     return {name: statistics.median(each) for name, each in times.items()}
+
+
+def command(*arguments):
+    with contextlib.redirect_stderr(io.StringIO()) as said:
+        assert main(list(map(str, arguments))) == 0, said.getvalue()
+
+
+def durably(sink, path, **options):
+    """Write a file and wait until it is on disk, as hsuv does."""
+    sink(path, **options)
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+
+
+def peak(what, limit, *arguments):
+    """Run a command in a process of its own, and print its peak memory. Gives the seconds, and what it said."""
+    start = time.perf_counter()
+    program = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "hsuv", *arguments]
+    done = subprocess.run(program, capture_output=True, text=True)
+    assert not done.returncode, done.stderr
+    seconds, megabytes = time.perf_counter() - start, int(done.stdout.split()[-1]) * 1024 / 1e6
+    verdict = "met" if megabytes < limit else "MISSED"
+    print(f"{what}: peak {megabytes:.0f} MB, {seconds:.1f} s  [under {limit} MB: {verdict}]", flush=True)
+    return seconds, done.stderr
 
 
 def faster(what, ours, theirs, target=None):
