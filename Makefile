@@ -8,7 +8,7 @@ R_PACKAGES := bit64 codetools data.table dbi dbplyr dplyr haven jsonlite knitr r
 DEBIAN := r-base-core r-base-dev $(addprefix r-cran-,$(R_PACKAGES)) pandoc libffi-dev libtirpc-dev postgresql \
 	mariadb-server-core mariadb-client-core default-jre-headless chromium
 # An exported database is opened in these.
-OLD_DUCKDB := 1.0 1.4
+OLD_DUCKDB := 1.3 1.4
 R_BUILD = $(shell command -v pandoc >/dev/null && Rscript -e 'library(rmarkdown)' 2>/dev/null || echo --no-build-vignettes)
 AS_ROOT := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 

@@ -238,7 +238,7 @@ def test_temporary_objects_hide_no_installed_set(tmp_path, how):
         assert hsuv.register(connection).sql("SELECT hsuv_utility('mine', 11111)").fetchall() == [(0.5,)]
 
 
-@pytest.mark.parametrize("version", ["1.0", "1.4"])
+@pytest.mark.parametrize("version", ["1.3", "1.4"])
 def test_an_exported_database_opens_in_duckdb_1(tmp_path, expected, version):
     if not (library := Path(sys.prefix) / f"duckdb-{version}").exists():
         pytest.skip(f"DuckDB {version} is not installed: `make test` installs it")

@@ -18,7 +18,7 @@ from hsuv.storage import reason, replacing
 
 _DATABASE_SUFFIXES = (".duckdb", ".ddb", ".db")
 _FOLDER_FORMAT = 1
-_STORAGE = "v1.0.0"  # so that DuckDB 1.x opens an exported database
+_STORAGE = "v1.3.0"  # so that DuckDB 1.x opens an export. Earlier ones store a lambda in a form that 2.0 deprecates.
 
 
 def register(connection: Any, value_sets: ValueSetLike = None) -> Any:
