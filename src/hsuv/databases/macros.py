@@ -13,7 +13,8 @@ _DEFINITION = re.compile(r"^CREATE OR REPLACE MACRO (hsuv_\w+)\((.*?)\) AS\b(.*?
 _CALL = re.compile(r"\b(hsuv_\w+)\(")
 # Format 2's macros for a user's own instrument call these, and are rewritten only by a script that names it.
 _OF_FORMAT_2 = "unknown list_of small_place rule_of rounded parts_of large_list capped"
-_OF_FORMAT_1 = "digits eq5d_profile hui3_profile state_at product years eq5d_place hui3_first hui3_second"
+_OF_FORMAT_1 = "digits state_at product years"
+_ENDINGS_OF_FORMAT_1 = "profile place first second"  # after the name of an instrument's own macro
 
 
 def in_export_order(script: str, public: Collection[str]) -> str:
@@ -37,6 +38,7 @@ def in_export_order(script: str, public: Collection[str]) -> str:
 def obsolete(script: str, public: Collection[str]) -> str:
     """Statements that drop what earlier formats left under plain names, since an export of those cannot be imported."""
     names = {match[1] for match in _DEFINITION.finditer(script)} | {f"hsuv_{name}" for name in _OF_FORMAT_1.split()}
+    names |= {f"{name}_{ending}" for name in public for ending in _ENDINGS_OF_FORMAT_1.split()}
     names -= {*public, *(f"hsuv_{name}" for name in _OF_FORMAT_2.split())}
     return (
         "".join(f"DROP MACRO IF EXISTS {name};\n" for name in sorted(names))
