@@ -93,7 +93,7 @@ def test_the_examples_run(page, folder, request, monkeypatch):
         elif text.startswith("-- DuckDB"):
             assert hsuv.register(duckdb.connect()).register("registry", registry).execute(text).fetchall()
         else:
-            assert kind in ("console", "text")
+            assert kind in ("console", "text", "jinja")  # test_any_sql.py runs the dbt model.
     if page.name == "databases.md":
         assert server.query("SELECT person_id, value_as_number FROM measurement").rows() == [(1, -0.567)]
 
