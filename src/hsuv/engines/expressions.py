@@ -119,7 +119,7 @@ def with_workings(frame: pl.LazyFrame, plan: Plan) -> pl.LazyFrame:
         for name, sets in task.outputs.items():
             if plan.keys:
                 outputs[name].append(looked_up(sets, position, pl.col(choice_column(number))))
-            elif decode.position_type(sets[0].instrument) == pl.UInt16 and sets[0].instrument.is_listed:
+            elif decode.position_type(sets[0].instrument) == pl.UInt16:
                 outputs[name].append(pl.when(valid_column(number)).then(pl.lit(_padded(sets[0])).gather(anywhere)))
             else:
                 outputs[name].append(looked_up(sets, position))

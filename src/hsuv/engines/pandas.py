@@ -30,9 +30,7 @@ class Pandas(polars.InMemory):
         if len(given) < len(plan.inputs):
             return super().score(plan, texts)
         scorer, found = polars.Scorer(plan), [kernel.score(task, plan.coding, given) for task in plan.tasks]
-        scorer.take_in(found)
-        results = {name: result for each in found for name, result in each.results.items()}
-        return self.rows.with_arrays({name: results[name] for name in plan.outputs}), scorer.findings
+        return self.rows.with_arrays(scorer.take_in(found)), scorer.findings
 
     def _vector(self, name: str, plan: Plan) -> Vector | None:
         import numpy as np

@@ -16,7 +16,7 @@ from hsuv.responses.coding import BLANKS
 from hsuv.responses.findings import HEAD_ROWS, MANY_ROWS, Findings, Tally
 
 if TYPE_CHECKING:
-    from hsuv.engines.kernel import Scored
+    from hsuv.engines.kernel import Array, Scored
 
 KERNEL_ROWS = 500_000  # Below this, loading NumPy and widening the table cost more than they save.
 _NARROWED_ROWS = 2000
@@ -163,8 +163,8 @@ class Scorer:
         added = {name: masked(pl.Series(name, new), each.valid) for each in found for name, new in each.results.items()}
         return of_columns(added[name] for name in plan.outputs)
 
-    def take_in(self, found: Sequence[Scored]) -> None:
-        """Count a whole table that the kernel scored."""
+    def take_in(self, found: Sequence[Scored]) -> dict[str, Array]:
+        """Count a whole table that the kernel scored. Gives its new columns, in order."""
         for tally, each in zip(self._findings.tallies, found, strict=True):
             tally.rows, tally.scored = len(each.valid), int(each.valid.sum())
             tally.above_3, tally.head = each.above_3, each.head
@@ -172,6 +172,8 @@ class Scorer:
                 rows = (each.positions.cast(pl.Int64) + 1).alias(_ROW)
                 tally.invalid = self._explain(tally, each.suspects.with_columns(rows))
             self.rows = tally.rows
+        results = {name: result for each in found for name, result in each.results.items()}
+        return {name: results[name] for name in self.plan.outputs}
 
     def _narrowed(self, inputs: pl.DataFrame, kind: type[pl.DataType]) -> pl.DataFrame:
         """The level columns of this type, in a form that is quicker to read."""

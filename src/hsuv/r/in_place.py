@@ -53,6 +53,4 @@ def score(scorer: Scorer, given: Mapping[str, kernel.Vector], room: Callable[[st
         kernel.score(task, plan.coding, given, lambda *size: np.frombuffer(room(*size), np.float64), vectors.NA_REAL)
         for task in plan.tasks
     ]
-    scorer.take_in(found)
-    results = {name: result for each in found for name, result in each.results.items()}
-    return of_columns(pl.Series(name, results[name]) for name in plan.outputs)
+    return of_columns(pl.Series(name, result) for name, result in scorer.take_in(found).items())
