@@ -13,13 +13,13 @@ from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.databases.dialects import Dialect, number
 from hsuv.errors import UsageError, option, quoted
+from hsuv.files.numbers import EXACT_DIGITS
 from hsuv.instruments import Instrument
 from hsuv.responses.coding import Coding
 from hsuv.responses.columns import Columns, Responses, declared
 
 _MOST_DECIMALS = 8  # of a sum that is worked out in whole numbers, which fit every engine's INTEGER
 _MOST_BRANCHES = 20_000
-_DIGITS_IN_A_DOUBLE = 15
 _NOISE = 1e-13
 
 
@@ -97,7 +97,7 @@ def _levels(
 
 
 def _require_short(instrument: Instrument) -> None:
-    if len(instrument.levels) > _DIGITS_IN_A_DOUBLE:
+    if len(instrument.levels) > EXACT_DIGITS:
         raise UsageError(f"A profile of {instrument.name} is too long for a number. Pass {option('as_text', True)}.")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import itertools
 import json
 import re
@@ -102,7 +103,7 @@ def _as_lines(name: str, records: Iterable[Any], path: Path) -> Path:
 
 def _scan(path: Path) -> pl.LazyFrame:
     # By its path: on Windows, Polars reads an open file only once. It takes the path for a pattern.
-    pattern = re.sub(r"[*?\[]", r"[\g<0>]", str(path))
+    pattern = glob.escape(str(path))
     schema = pl.scan_ndjson(pattern, infer_schema_length=None).collect_schema()
     # One 1.5 among 19-digit ids would turn them all into floats.
     floats = [column for column, dtype in schema.items() if dtype.is_float()]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import glob
 import os
 import re
 import struct
@@ -130,8 +131,7 @@ def _through_duckdb(name: str, path: Path, stack: ExitStack) -> pl.LazyFrame:
     with reading(name, "Parquet", duckdb.Error):
         connection = stack.enter_context(duckdb.connect(config={"autoinstall_known_extensions": False}))
         connection.execute("SET TimeZone = 'UTC'")
-        literal = re.sub(r"[*?\[]", r"[\g<0>]", str(path))
-        return frames.of(connection.read_parquet(literal, hive_partitioning=False)).scan()
+        return frames.of(connection.read_parquet(glob.escape(str(path)), hive_partitioning=False)).scan()
 
 
 def open_folder(name: str, folder: Path, stack: ExitStack) -> Source:

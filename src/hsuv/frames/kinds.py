@@ -198,9 +198,7 @@ class Pandas(Rows):
         return Pandas(self.native.iloc[:rows]).collect(columns)
 
     def _has_column(self, level: Any) -> bool:
-        return str(level.name) in self.names and level.array.equals(
-            self.native.iloc[:, self.names.index(str(level.name))].array
-        )
+        return str(level.name) in self.names and level.array.equals(self.column(str(level.name)).array)
 
     def with_columns(self, added: pl.DataFrame) -> Any:
         return self.with_arrays({column.name: column.to_numpy(writable=True) for column in added})
