@@ -25,10 +25,11 @@ CREATE OR REPLACE MACRO hsuv_constant_list(id, family) AS (
 );
 
 -- An id for each row takes its value from the list's text, to which a plain hash join only points.
--- It is NULL for an unknown id, and holds no number for a place of 0 or NULL.
+-- It is NULL for an unknown id, and holds no number for a place of 0 or NULL, which wraps round past the end.
+-- `place` stands once, as each mention of it takes 10 ms to plan.
 CREATE OR REPLACE MACRO hsuv_value_text(id, family, place) AS substring(
     (SELECT hsuv_values FROM hsuv_index WHERE NOT hsuv_is_constant(id) AND {{ wanted }}),
-    coalesce(nullif(place, 0)::BIGINT, {{ 2**24 }}) * {{ text_width }} - {{ text_width - 1 }}, {{ text_width }}
+    ((coalesce(place, 0)::BIGINT - 1) & {{ 2**24 - 1 }}) * {{ text_width }} + 1, {{ text_width }}
 );
 
 CREATE OR REPLACE MACRO hsuv_value_at(id, family, otherwise, place) AS CASE
