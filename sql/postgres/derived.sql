@@ -64,7 +64,7 @@ BEGIN
     -- Each part's table as an array with an axis per dimension, so that a level out of range gives NULL. Part 0 is
     -- the list as it is stored, for an instrument that is not small. A function is named for what it holds.
     CREATE VIEW hsuv_cubes AS
-    SELECT id, CASE WHEN layout LIKE 'dsu%' THEN layout ELSE family END AS family, is_small, first_level, c.*,
+    SELECT id, instrument, CASE WHEN layout LIKE 'dsu%' THEN layout ELSE family END AS family, is_small, first_level, c.*,
         format('hsuv_values_%s_%s', left(encode(sha256(array_send(utilities) || textsend(shape || layout)), 'hex'), 16), c.part) AS name
     FROM hsuv_lookups JOIN hsuv_instruments AS i USING (instrument), LATERAL (
         SELECT part, CASE WHEN is_small THEN utilities ELSE utilities[start + 1:start + p.states] END AS flat,
@@ -132,6 +132,41 @@ BEGIN
         EXECUTE format(
             'CREATE OR REPLACE FUNCTION %s(%s) RETURNS %s IMMUTABLE PARALLEL SAFE RETURN %s',
             each_one.name, each_one.parameters, each_one.returns, hsuv_search(firsts, calls)
+        );
+    END LOOP;
+
+    -- For an id in each row, hsuv_cube would copy a whole array. These give one value of a small instrument, from its
+    -- sets stacked in one array. width_bucket finds an id among names, each followed by the next possible one.
+    -- A name holds 63 bytes. A longer id, like a row that is no state, is left to hsuv_cube.
+    FOR each_one IN
+        WITH listed AS (
+            SELECT family, count(*) AS sets, array_agg(id) AS ids, string_agg(format('%s.%s()', home, name), ', ' ORDER BY id COLLATE "C") AS cubes
+            FROM hsuv_cubes WHERE is_small AND family NOT LIKE 'dsu%' AND octet_length(id) < 60 GROUP BY family, instrument
+        ), stacks AS (
+            SELECT family, sets, format(
+                '(ARRAY[%s])[(%L::integer[])[pg_catalog.width_bucket(wanted::pg_catalog.name COLLATE pg_catalog."C", %L::pg_catalog.name[])]]',
+                cubes, ARRAY(SELECT n % 2 * (n + 1) / 2 FROM generate_series(1, 2 * sets) AS n),
+                ARRAY(SELECT id || ending FROM unnest(ids) AS id, unnest(ARRAY['', chr(1)]) AS ending ORDER BY (id || ending) COLLATE "C")
+            ) AS stack
+            FROM listed
+        ), wanted AS (
+            SELECT DISTINCT 'hsuv_value_' || family AS name, family, 'a integer, b integer, c integer, d integer, e integer' AS parameters,
+                '[a][b][c][d][e]' AS cells
+            FROM hsuv_instruments WHERE is_small
+            UNION ALL
+            SELECT 'hsuv_profile_value', 'small', 'p integer',
+                regexp_replace('[p / 10000][p / 1000 % 10][p / 100 % 10][p / 10 % 10][p % 10]', '[/%]', 'OPERATOR(pg_catalog.\&)', 'g')
+        )
+        SELECT name, parameters, format(
+            'BEGIN RETURN coalesce(%s(%s.hsuv_cube(wanted, %L, 1))%s); END',
+            (SELECT string_agg(stack || cells || ', ', '' ORDER BY sets DESC, stack) FROM stacks AS s WHERE w.family IN (s.family, 'small')),
+            home, family, cells
+        ) AS body
+        FROM wanted AS w
+    LOOP
+        EXECUTE format(
+            'CREATE OR REPLACE FUNCTION %I(wanted text, %s) RETURNS float8 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE COST 5 AS %L',
+            each_one.name, each_one.parameters, each_one.body
         );
     END LOOP;
 

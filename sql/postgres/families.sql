@@ -14,7 +14,8 @@ BEGIN
 CREATE OR REPLACE FUNCTION hsuv_{{ each.family }}(value_set text{% for cell in each.dimensions %}, {{ cell | identifier }} <type>{% endfor %})
 RETURNS float8 IMMUTABLE PARALLEL SAFE
 {%- if is_small(each) %}
-RETURN {{ cube(each, 1) }}{{ subscripts(each) }};
+RETURN CASE WHEN hsuv_how_planned(value_set) = hsuv_how_planned('') THEN {{ cube(each, 1) }}{{ subscripts(each) }}
+ELSE hsuv_value_{{ each.family }}(value_set{% for cell in each.dimensions %}, hsuv_code({{ cell | identifier }}){% endfor %}) END;
 {%- else %}
 RETURN {{ "hsuv_capped(" if not each.is_listed }}CASE hsuv_layout(value_set)
     {%- for layout, sign in signs.items() if each.parts | length > 1 %}

@@ -44,19 +44,33 @@ BEGIN
     END LOOP;
     RETURN least(hsuv_rounded(total + list[start]), list[start + 1]);
 END $$;
-{% for type in cell_types %}
-{%- set digits = "CASE WHEN abs(profile) < 1e15 AND profile = trunc(profile) THEN profile::bigint::text END" if type == "float8" else "profile::text" %}
-{%- set row = "hsuv_row(hsuv_shape(value_set), " ~ digits ~ (", false)" if type == "text" else ", true)") %}
-CREATE OR REPLACE FUNCTION hsuv_utility(value_set text, profile {{ type }}) RETURNS float8 IMMUTABLE PARALLEL SAFE
-{%- set large %}CASE hsuv_layout(value_set)
+
+{% set row = "hsuv_row(hsuv_shape(value_set), digits, is_number)" -%}
+CREATE OR REPLACE FUNCTION hsuv_large_at(value_set text, digits text, is_number boolean) RETURNS float8 IMMUTABLE PARALLEL SAFE
+RETURN CASE hsuv_layout(value_set)
     WHEN 'small' THEN NULL
     WHEN 'table' THEN (hsuv_cube(value_set, '', 0))[{{ row }} + 1]
     ELSE hsuv_in_parts(hsuv_cube(value_set, '', 0), hsuv_layout(value_set), hsuv_shape(value_set), {{ row }})
-END{% endset %}
-{%- if type == "text" %}
-RETURN CASE WHEN hsuv_layout(value_set) <> 'small' THEN {{ large }}
-ELSE hsuv_small_at(hsuv_cube(value_set, '', 1), hsuv_small_profile(profile)) END;
-{%- else %}
-RETURN coalesce(hsuv_small_at(hsuv_cube(value_set, 'small', 1), hsuv_code(profile)), {{ large }});
-{%- endif %}
+END;
+
+-- The same for an id in each row. Written out in the query, it would be slow to compile.
+DO $$
+BEGIN
+    EXECUTE format(
+        'CREATE OR REPLACE FUNCTION hsuv_large_value(value_set text, digits text, is_number boolean) RETURNS float8 '
+        'LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE COST 5 AS %L',
+        format('BEGIN RETURN %I.hsuv_large_at(value_set, digits, is_number); END', current_schema())
+    );
+END $$;
+{% for type in cell_types %}
+{%- set digits = "CASE WHEN abs(profile) < 1e15 AND profile = trunc(profile) THEN profile::bigint::text END" if type == "float8" else "profile::text" %}
+{%- set written = digits ~ (", false" if type == "text" else ", true") %}
+{%- set number = "hsuv_small_profile(profile)" if type == "text" else "hsuv_code(profile)" %}
+CREATE OR REPLACE FUNCTION hsuv_utility(value_set text, profile {{ type }}) RETURNS float8 IMMUTABLE PARALLEL SAFE
+RETURN CASE
+    WHEN hsuv_how_planned(value_set) <> hsuv_how_planned('')
+        THEN coalesce(hsuv_profile_value(value_set, {{ number }}), hsuv_large_value(value_set, {{ written }}))
+    WHEN hsuv_layout(value_set) <> 'small' THEN hsuv_large_at(value_set, {{ written }})
+    ELSE hsuv_small_at(hsuv_cube(value_set, '', 1), {{ number }})
+END;
 {% endfor %}

@@ -68,6 +68,29 @@ def test_scoring_runs_in_parallel_workers(postgres):
     assert "Workers Launched: 2" in plan
 
 
+def test_only_a_column_of_ids_costs_a_call_for_each_row(postgres):
+    def plan(id):
+        calls = f"hsuv.hsuv_eq5d({id}, mo, 1, 1, 1, 1), hsuv.hsuv_utility({id}, mo)"
+        return postgres.run(f"CREATE TEMP TABLE t (id text, mo int); EXPLAIN VERBOSE SELECT {calls} FROM t")
+
+    assert "hsuv" not in plan(f"'{UK_3L}'")
+    assert "hsuv_value_eq5d(id" in plan("id")
+    assert "hsuv_profile_value(id" in plan("id")
+
+
+def test_ids_in_a_column_match_exactly_whatever_their_length(postgres):
+    ids = ["a", "a\x01", "a b", "B", "é" * 29, "é" * 31 + "x", "é" * 31 + "xy", "z" * 63, "z" * 70]
+    frame = hsuv.value_set(UK_3L).frame
+    sets = [hsuv.value_set(frame.with_columns(pl.col("utility") ** n), id=id) for n, id in enumerate(ids, start=1)]
+    postgres.run(hsuv.sql(sets, dialect="postgres", schema="alike"))
+    query = "SET search_path = alike; SELECT hsuv_eq5d({0}, 1, 1, 1, 1, 2) AS a, hsuv_utility({0}, 11112) AS b"
+    query += " FROM hsuv_value_sets WHERE instrument = 'eq5d-3l'"
+    found = postgres.query(query.format("id") + " ORDER BY a DESC")
+    assert found.rows() == [pytest.approx((0.848**n, 0.848**n)) for n in range(1, len(ids) + 1)]
+    with pytest.raises(RuntimeError, match="There is no EQ-5D value set"):
+        postgres.query(query.format("id || '!'"))
+
+
 def test_a_schema_name_that_postgres_would_cut_is_refused():
     with pytest.raises(hsuv.UsageError, match="63 bytes"):
         hsuv.sql(UK_3L, dialect="postgres", schema="é" * 32)
