@@ -18,7 +18,9 @@ from support.data import ENGLAND, EQ5D, UK_3L
 
 WORDS = ["none", "slight", "some", "severe", "extreme"]
 CODINGS = [
-    ([1, 2, 3, 4, 5], [9, 0, 6, 7, -1, 100], {}),
+    ([1, 2, 3, 4, 5], [9, 0, 6, 7, -1, 100, 257, -255, 2**32 + 1], {}),
+    ([5, 4, 3, 2, 1], [9], {"labels": {5: 1, 4: 2, 3: 3, 2: 4, 1: 5}}),
+    ([-1, 200, 300, 4, 5], [255, 44], {"labels": {-1: 1, 200: 2, 300: 3, 4: 4, 5: 5}}),
     ([1, 2, 3, 4, 5], [9, 7, -9], {"missing": [9, -9]}),
     ([0, 1, 2, 3, 4], [9], {"first_level": 0, "missing": 9}),
     ([1, 2, 3, 2, 1], [9], {"missing": 9}),
@@ -49,8 +51,10 @@ def random_case(rng):
     data = pl.DataFrame(cells)
     is_text = isinstance(levels[0], str)
     if not is_text and data.dtypes[0].is_integer():
-        data = data.cast(rng.choice([pl.Int8, pl.Int32, pl.Int64]))
-    form = rng.choice(["pandas", "pandas categories", "text", "categorical", "enum", "mixed", "arrow"])
+        data = data.cast(rng.choice([pl.Int8, pl.UInt8, pl.Int16, pl.Int32, pl.Int64, pl.Float32]), strict=False)
+    form = rng.choice(["pandas", "pandas categories", "plain", "text", "categorical", "enum", "mixed", "arrow"])
+    if form == "plain":
+        return pl.concat([data[3:70], data[70:]], rechunk=False), options
     if form.startswith("pandas"):
         frame = data.to_pandas().set_axis([7] * rows)
         return (frame.astype("category") if "categories" in form else frame), options
@@ -64,7 +68,7 @@ def random_case(rng):
     return (data.to_arrow() if form == "arrow" else data), options
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(100))
 def test_the_quick_paths_agree_with_the_plain_one(monkeypatch, seed):
     rng = random.Random(seed)
     data, options = random_case(rng)

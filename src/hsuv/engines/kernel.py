@@ -1,13 +1,14 @@
-"""Scoring long columns where they lie: those of pandas and R, and the categories of Polars and Arrow.
+"""Scoring long columns where they lie, whether in Polars, Arrow, pandas or R.
 
-Each cell takes three bits of a place in a widened lookup table, which marks every place that is
-no state. The ordinary scorer then says what is wrong with those cells that are not simply empty.
+Each cell becomes a byte, and each row a place in the lookup table. Which cells are levels is kept as bits, so nulls
+cost next to nothing. The ordinary scorer then says what is wrong with those cells that are not simply empty.
 """
 
 from __future__ import annotations
 
 import bisect
 import itertools
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -16,22 +17,20 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from hsuv.engines.interface import Plan, Task
 from hsuv.frames import of_columns, plain
-from hsuv.instruments import Instrument
+from hsuv.instruments import MOST_LEVELS
 from hsuv.responses import categories, decode
 from hsuv.responses.coding import Coding
 from hsuv.responses.findings import HEAD_ROWS
 
 Array = np.ndarray[Any, Any]
 
-_BITS = 3
-_MOST_DIMENSIONS = 16 // _BITS
-_DIGITS = 2**_BITS
-_OTHER, _EMPTY = _DIGITS - 2, _DIGITS - 1  # the digits of every larger or negative code, and of a null
-_BAD = -np.inf
-_BLOCK = 2**18
+_PLACES = 2**16
+_NO_LEVEL = 255
+_BLOCK = 2**18  # rows. In shorter steps the threads would wait for Python's lock, and longer ones outgrow the cache.
 _MOST_THREADS = 4
 _LEAST_CHUNK = 2**14  # Shorter pieces of a column are joined first.
 
@@ -44,7 +43,7 @@ class Vector:
     codes: Sequence[float]
     meanings: pl.Series
     at: Callable[[Array], pl.Series]  # the cells of some rows, under the column's name
-    nulls: Array | None = None  # a bit for each row, set where the code counts for nothing
+    known: Array | None = None  # a bit for each row, which is clear where the code counts for nothing
 
     def levels(self, count: int, coding: Coding) -> dict[float, int]:
         found = (
@@ -70,7 +69,7 @@ class Vector:
 
 @dataclass(frozen=True)
 class Scored:
-    """One task's results. They hold NaN where `valid` is false."""
+    """One task's results. Where `valid` is false they hold NaN, or anything if a Vector's `known` bit is clear."""
 
     results: Mapping[str, Array]
     valid: pl.Series
@@ -82,15 +81,14 @@ class Scored:
 
 def serves(plan: Plan) -> bool:
     return not plan.keys and all(
-        1 < len(task.responses.columns) <= _MOST_DIMENSIONS and max(task.responses.instrument.levels) < _OTHER
-        for task in plan.tasks
+        not task.responses.is_profile and task.responses.instrument.size <= _PLACES for task in plan.tasks
     )
 
 
 def number_codes(plan: Plan, name: str, dtype: pl.DataType) -> pl.Series:
     """The numbers that may be a level in a column."""
     codings = [task.responses.coded(plan.coding).of_column(name) for task in plan.tasks]
-    codes = pl.Series(sorted({code for coding in codings for code in coding.levels(_OTHER)}), dtype=pl.Float64)
+    codes = pl.Series(sorted({code for coding in codings for code in coding.levels(MOST_LEVELS)}), dtype=pl.Float64)
     held = codes.cast(dtype, strict=False)
     return held.filter(held.cast(pl.Float64) == codes)
 
@@ -112,129 +110,171 @@ def of_series(cells: pl.Series, plan: Plan, written: pl.Series) -> Vector | None
         codes.to_list(),
         meanings,
         lambda rows: plain(written).gather(rows).alias(written.name),
-        _bits(numbers.is_null()) if numbers.has_nulls() else None,
+        _bits(numbers.is_not_null()) if numbers.has_nulls() else None,
     )
+
+
+def _pooled(_: str, rows: int) -> Array:
+    """Arrow keeps freed memory. NumPy asks the system for more each time, which adds a third to the time."""
+    return np.frombuffer(pa.allocate_buffer(rows * 8), np.float64)
 
 
 def score(
     task: Task,
     coding: Coding,
     given: Mapping[str, Vector],
-    room: Callable[[str, int], Array] = lambda _, rows: np.empty(rows),
+    room: Callable[[str, int], Array] = _pooled,
     absent: float = np.nan,
 ) -> Scored:
     """The results are written into `room(name, rows)`, with the NaN `absent` for a row that is no state."""
     instrument, names = task.responses.instrument, task.responses.columns
     inputs, coding = [given[name] for name in names], task.responses.coded(coding)
-    levels = [
-        given[name].levels(count, coding.of_column(name)) for name, count in zip(names, instrument.levels, strict=True)
+    columns = [
+        _Column(vector, vector.levels(count, coding.of_column(name)), count)
+        for vector, name, count in zip(inputs, names, instrument.levels, strict=True)
     ]
-    # Small codes are their own digits. Others are first turned into their levels, which costs a step for each.
-    steps = [None if all(code in range(_OTHER) for code in each) else each for each in levels]
-    by_digit = [
-        np.array([each.get(digit, 0) if step is None else digit * (digit <= count) for digit in range(_DIGITS)])
-        for each, step, count in zip(levels, steps, instrument.levels, strict=True)
-    ]
-    faults, states, highest = _widened(instrument, by_digit)
-    gaps = np.where(faults, _BAD, absent)
-    tables = [np.where(states < 0, gaps, sets[0].utilities.to_numpy()[states]) for sets in task.outputs.values()]
+    ranks = np.meshgrid(*(each.ranks for each in columns), indexing="ij")
+    states = np.ravel_multi_index(ranks, instrument.levels).ravel()
+    tables = [_padded(sets[0].utilities.to_numpy()[states]) for sets in task.outputs.values()]
+    is_high = _padded(np.max(ranks, axis=0).ravel() >= (instrument.shorter_version or 0))
     rows = inputs[0].starts[-1]
-    results, bits = {name: room(name, rows) for name in task.outputs}, np.empty(-(-rows // 8), np.uint8)
-    blocks = iter(range(0, rows, _BLOCK))  # Each thread takes the next.
+    results, valid = {name: room(name, rows) for name in task.outputs}, np.empty(-(-rows // 8), np.uint8)
+    starts = iter(range(0, rows, _BLOCK))  # Each thread takes the next.
 
-    def work() -> Array:
-        locator, found, why = _Locator(inputs, steps), [np.empty(0, np.intp)], [np.empty(0, np.uint8)]
-        for start in blocks:
-            places = locator.places(start, stop := min(start + _BLOCK, rows))
+    def work() -> tuple[Array, bool]:
+        block, any_high = _Block(columns), False
+        found, faults = [np.empty(0, np.intp)], [np.empty((len(columns), 0), bool)]
+        for start in starts:
+            block.read(start, stop := min(start + _BLOCK, rows))
+            valid[start // 8 : -(-stop // 8)] = block.valid
             for table, result in zip(tables, results.values(), strict=True):
-                filled = table.take(places, out=result[start:stop], mode="clip")
-            flags = locator.flags[: len(places)]
-            bits[start // 8 : -(-stop // 8)] = np.packbits(np.isfinite(filled, out=flags), bitorder="little")
-            if np.equal(filled, _BAD, out=flags).any():
-                unscored = np.flatnonzero(flags)
+                table.take(block.places, out=result[start:stop], mode="wrap")
+            any_high = any_high or bool((_packed(is_high.take(block.places)) & block.valid).any())
+            if block.faulty.any():
+                unscored = np.flatnonzero(np.unpackbits(block.faulty, bitorder="little").view(bool)[: stop - start])
                 found.append(unscored + start)
-                why.append(faults[places[unscored]])
+                faults.append(~block.is_level[:, unscored])
                 for result in results.values():
                     result[found[-1]] = absent
-        return _with_bad_cells(np.concatenate(found), np.concatenate(why), inputs)
+        return _with_bad_cells(np.concatenate(found), np.hstack(faults), inputs), any_high
 
     with ThreadPoolExecutor() as pool:
         working = [pool.submit(work) for _ in range(min(pl.thread_pool_size(), _MOST_THREADS))]
-        suspects = np.sort(np.concatenate([each.result() for each in working]))
-    high, locator = (highest > (instrument.shorter_version or 0)) & (states >= 0), _Locator(inputs, steps)
-    ends = itertools.pairwise([0, *range(_LEAST_CHUNK, rows, _BLOCK), rows])
+        found, high = zip(*(each.result() for each in working), strict=True)
+    suspects = np.sort(np.concatenate(found))
     return Scored(
         results,
-        _truths(bits, rows),
-        any(high[locator.places(start, stop)].any() for start, stop in ends),
+        _truths(valid, rows),
+        any(high),
         of_columns(each.at(np.arange(min(rows, HEAD_ROWS))) for each in inputs),
         of_columns(each.at(suspects) for each in inputs),
         pl.Series(suspects),
     )
 
 
-def _widened(instrument: Instrument, by_digit: Sequence[Array]) -> tuple[Array, Array, Array]:
-    """For each place: a bit for each dimension with a bad code; its row in the lookup table, or -1; its top level."""
-    faults, states, highest = np.zeros(1, np.uint8), np.zeros(1, np.intp), np.zeros(1, np.uint8)
-    for number, (levels, stride) in enumerate(zip(by_digit, instrument.strides, strict=True)):
-        is_bad = (levels == 0) & (np.arange(_DIGITS) != _EMPTY)
-        faults = np.bitwise_or.outer(faults, is_bad.astype(np.uint8) << number).ravel()
-        states = np.add.outer(states, np.where(levels, (levels - 1) * stride, -instrument.size)).ravel()
-        highest = np.maximum.outer(highest, levels.astype(np.uint8)).ravel()
-    return faults, np.maximum(states, -1), highest
+def _padded(table: Array) -> Array:
+    """With a row for every place, as a row that is no state may have any."""
+    return np.concatenate([table, np.zeros(_PLACES - len(table), table.dtype)])
 
 
-class _Locator:
-    """Finds the places of a block of rows. Its buffers are made once, as fresh memory would cost more than the sums."""
+def _packed(truths: Array) -> Array:
+    return np.packbits(truths, axis=-1, bitorder="little")
 
-    def __init__(self, inputs: Sequence[Vector], steps: Sequence[Mapping[float, int] | None]) -> None:
-        self._columns = list(zip(inputs, steps, strict=True))
-        self._other: dict[int, Array] = {}
-        self._digits, self._total = np.empty(_BLOCK, np.uint8), np.empty(_BLOCK, np.uint16)
-        self._places, self.flags = np.empty(_BLOCK, np.intp), np.empty(_BLOCK, bool)
 
-    def places(self, start: int, stop: int) -> Array:
+class _Column:
+    """How a column's codes become digits. A digit below `count` stands for the level `ranks[digit] + 1`."""
+
+    def __init__(self, vector: Vector, levels: Mapping[float, int], count: int) -> None:
+        self.vector, self.levels, self.count = vector, levels, count
+        self._are_bytes = all(code in range(_NO_LEVEL // 2) for code in levels)
+        # A run of codes, in any order of levels, needs one subtraction. Others need a step for each code.
+        self._first = int(min(levels, default=0))
+        self._is_run = self._are_bytes and sorted(levels) == list(range(self._first, self._first + count))
+        self.ranks = np.array([levels[code] - 1 for code in sorted(levels)] if self._is_run else range(count))
+
+    def read(self, cells: Array, digits: Array, spare: Array, flags: Array) -> None:
+        if self._are_bytes:
+            cells = _as_bytes(cells, spare, flags)
+        if self._is_run:
+            np.subtract(cells, self._first, out=digits)
+            return
+        digits[:] = _NO_LEVEL
+        for code, level in self.levels.items():
+            matches = np.equal(cells, int(code) if self._are_bytes else code, out=flags).view(np.uint8)
+            digits += np.multiply(matches, level, out=matches)  # 255 + 1 is the digit 0.
+
+
+def _as_bytes(cells: Array, into: Array, flags: Array) -> Array:
+    """Whole numbers from 0 to 127 as they are, and any other number as a byte above those."""
+    if cells.itemsize == 1:
+        return cells.view(np.uint8)
+    with np.errstate(invalid="ignore"):
+        np.copyto(into, cells, casting="unsafe")
+    if cells.dtype.kind == "f":
+        lost = np.not_equal(cells, into, out=flags).view(np.uint8)
+    elif (unsigned := cells.view(f"u{cells.itemsize}")).max() > _NO_LEVEL:
+        lost = np.greater(unsigned, _NO_LEVEL, out=flags).view(np.uint8)
+    else:
+        return into
+    into |= np.negative(lost, out=lost)
+    return into
+
+
+class _Block:
+    """A run of rows. Its buffers are made once, as fresh memory would cost more than the sums."""
+
+    places: Array
+    is_level: Array  # by column and row
+    valid: Array  # a bit for each row that is a state
+    faulty: Array  # a bit for each row with a code that counts and is no level
+
+    def __init__(self, columns: Sequence[_Column]) -> None:
+        self._columns = columns
+        self._counts = np.array([[each.count] for each in columns], np.uint8)
+        self._digits = np.empty((len(columns), _BLOCK), np.uint8)
+        self._is_level = np.empty(self._digits.shape, bool)
+        self._spare, self._flags = np.empty(_BLOCK, np.uint8), np.empty(_BLOCK, bool)
+        self._total, self._places = np.empty(_BLOCK, np.uint16), np.empty(_BLOCK, np.intp)
+
+    def read(self, start: int, stop: int) -> None:
         """`start` is a multiple of 8."""
-        digits, total, places = (each[: stop - start] for each in (self._digits, self._total, self._places))
-        total[:] = 0
-        for vector, step in self._columns:
-            for rows, cells in vector.pieces(start, stop):
-                if step is None:
-                    self._clip(cells, digits[rows])
-                else:
-                    self._step(cells, step, digits[rows])
-            if vector.nulls is not None:
-                nulls = np.unpackbits(vector.nulls[start // 8 : -(-stop // 8)], count=len(digits), bitorder="little")
-                digits |= np.multiply(nulls, _EMPTY, out=nulls)
-            total *= _DIGITS
-            total += digits
-        places[:] = total
-        return places
+        digits = self._digits[:, : stop - start]
+        known = np.full((len(digits), -(-(stop - start) // 8)), 0xFF, np.uint8)
+        for number, column in enumerate(self._columns):
+            for rows, cells in column.vector.pieces(start, stop):
+                column.read(cells, digits[number, rows], self._spare[rows], self._flags[rows])
+            if column.vector.known is not None:
+                known[number] = column.vector.known[start // 8 : -(-stop // 8)]
+        self.is_level = np.less(digits, self._counts, out=self._is_level[:, : stop - start])
+        levels = _packed(self.is_level)
+        self.valid = np.bitwise_and.reduce(known & levels)
+        self.faulty = np.bitwise_or.reduce(known & ~levels)
+        self.places = self._places[: stop - start]
+        self.places[:] = self._number(digits, [each.count for each in self._columns])
 
-    def _step(self, cells: Array, step: Mapping[float, int], digits: Array) -> None:
-        digits[:] = 0
-        for code, level in step.items():
-            matches = np.equal(cells, code, out=self.flags[: len(cells)]).view(np.uint8)
-            digits += np.multiply(matches, level, out=matches)
-
-    def _clip(self, cells: Array, digits: Array) -> None:
-        if cells.dtype.kind == "f":
-            with np.errstate(invalid="ignore"):
-                np.copyto(digits, cells, casting="unsafe")
-                unequal = np.not_equal(cells, digits, out=self.flags[: len(cells)]).view(np.uint8)
-            digits |= np.multiply(unequal, _EMPTY, out=unequal)
-            cells = digits
-        size = cells.itemsize
-        if size not in self._other:  # NumPy is far slower against a single number.
-            self._other[size] = np.full(_BLOCK, _OTHER, f"u{size}")
-        np.minimum(cells.view(f"u{size}"), self._other[size][: len(cells)], out=digits, casting="unsafe")
+    def _number(self, digits: Array, counts: Sequence[int]) -> Array:
+        """The number that the digits make, which are used up. As much as fits is summed in bytes, which is quicker."""
+        total, first = self._total[: digits.shape[1]], 0
+        while first < len(counts):
+            byte, end = digits[first], first + 1
+            while end < len(counts) and math.prod(counts[first : end + 1]) <= 256:
+                byte *= counts[end]
+                byte += digits[end]
+                end += 1
+            if first:
+                total *= math.prod(counts[first:end])
+                total += byte
+            else:
+                total[:] = byte
+            first = end
+        return total
 
 
 def _with_bad_cells(rows: Array, faults: Array, inputs: Sequence[Vector]) -> Array:
     """Those of the unscored rows in which a cell that is no level is not empty either."""
     is_bad = np.zeros(len(rows), bool)
-    for number, each in enumerate(inputs):
-        these = np.flatnonzero(faults >> number & 1 == 1)
+    for each, is_fault in zip(inputs, faults, strict=True):
+        these = np.flatnonzero(is_fault)
         if (cells := plain(each.at(rows[these]))).count():
             is_bad[these] |= cells.is_not_null().to_numpy()
     return rows[is_bad]
@@ -243,11 +283,9 @@ def _with_bad_cells(rows: Array, faults: Array, inputs: Sequence[Vector]) -> Arr
 def _bits(truths: pl.Series) -> Array:
     array = truths.rechunk().to_arrow()
     if array.offset % 8:
-        return np.packbits(truths.to_numpy(), bitorder="little")
+        return _packed(truths.to_numpy())
     return np.frombuffer(array.buffers()[1], np.uint8, offset=array.offset // 8)
 
 
 def _truths(bits: Array, rows: int) -> pl.Series:
-    import pyarrow as pa
-
     return pl.Series(pa.Array.from_buffers(pa.bool_(), rows, [None, pa.py_buffer(bits)]))

@@ -18,7 +18,7 @@ from hsuv.responses.findings import HEAD_ROWS, MANY_ROWS, Findings, Tally
 if TYPE_CHECKING:
     from hsuv.engines.kernel import Array, Scored
 
-KERNEL_ROWS = 500_000  # Below this, loading NumPy and widening the table cost more than they save.
+KERNEL_ROWS = 500_000  # Below this, loading NumPy costs far more than it saves.
 _NARROWED_ROWS = 2000
 _MOST_SUSPECTS, _MOST_BATCHES = 100_000, 16
 _ROW = f"{expressions.TEMPORARY}row"
@@ -147,9 +147,6 @@ class Scorer:
         return collect(result, plan.outputs)
 
     def _by_kernel(self, inputs: pl.DataFrame, narrowed: pl.DataFrame) -> pl.DataFrame | None:
-        """For categories. Numbers are quicker in Polars, whose threads do not wait for Python."""
-        if not any(dtype in (pl.Enum, pl.Categorical) for dtype in narrowed.dtypes):
-            return None
         from hsuv.engines import kernel
 
         plan = self.plan
