@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 import hsuv
 
@@ -23,16 +24,13 @@ def utilities(result):
 
 WORDS = ["no problems", "slight problems", "moderate problems", "severe problems", "unable or extreme"]
 FUSED = """
-void score(long rows, signed char **levels, double *table, double *out) {
-    #pragma omp parallel for
+void score(long rows, unsigned char **levels, const double *restrict table, double *restrict out) {
+    const unsigned char *a = levels[0], *b = levels[1], *c = levels[2], *d = levels[3], *e = levels[4];
+    #pragma omp parallel for simd
     for (long row = 0; row < rows; row++) {
-        unsigned place = 0, bad = 0;
-        for (int n = 0; n < 5; n++) {
-            unsigned level = levels[n][row] - 1;
-            bad |= level > 4;
-            place = place * 5 + level;
-        }
-        out[row] = table[bad ? 3125 : place];
+        unsigned char v = a[row] - 1, w = b[row] - 1, x = c[row] - 1, y = d[row] - 1, z = e[row] - 1;
+        int bad = (v > 4) | (w > 4) | (x > 4) | (y > 4) | (z > 4);
+        out[row] = table[bad ? 3125 : v * 625 + w * 125 + x * 25 + y * 5 + z];
     }
 }
 """
@@ -40,14 +38,15 @@ void score(long rows, signed char **levels, double *table, double *out) {
 
 def fused_loop(folder, data, table):
     """The limit: one compiled pass, which checks each level but reports nothing. None without a compiler."""
-    command = ["cc", "-O3", "-fopenmp", "-shared", "-fPIC", "-xc", "-", "-o", folder / "fused.so"]
+    command = ["cc", "-O3", "-march=native", "-fopenmp", "-shared", "-fPIC", "-xc", "-", "-o", folder / "fused.so"]
     if not shutil.which("cc") or subprocess.run(command, input=FUSED, text=True).returncode:
         return None
     loop, columns = ctypes.CDLL(folder / "fused.so").score, [data[name].fill_null(0).to_numpy() for name in EQ5D]
     values = np.append(table["utility"].to_numpy(), np.nan)
 
     def score():
-        result, starts = np.empty(len(data)), np.array([each.ctypes.data for each in columns])
+        result = np.frombuffer(pa.allocate_buffer(len(data) * 8))
+        starts = np.array([each.ctypes.data for each in columns])
         loop(ctypes.c_long(len(data)), starts.ctypes, values.ctypes, result.ctypes)
         return {"utility": result}
 
