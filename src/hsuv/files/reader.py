@@ -8,8 +8,9 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections import deque
+from collections.abc import Collection, Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
 import polars as pl
@@ -134,9 +135,33 @@ def _every_label(source: Source) -> Coding:
     return Coding(text_labels={normal(text): 1 for known in source.labels.values() for text in known.values.values()})
 
 
+def as_lazy(source: Source, coding: Coding, *, labelled: Sequence[str] = ()) -> AbstractContextManager[pl.LazyFrame]:
+    """The file as a lazy frame. The `labelled` columns give their value labels."""
+    return _copied(source, coding, labelled) if source.rows is None else _in_place(source, source.rows)
+
+
+def _endless(batch: pl.DataFrame) -> Iterator[str]:
+    return (cells.name for cells in batch if frames.without_infinities(cells).dtype != cells.dtype)
+
+
+def _with_finite_dates(rows: pl.LazyFrame, endless: Collection[str]) -> pl.LazyFrame:
+    return rows.with_columns(map(frames.without_infinities, frames.collect(rows, list(endless)))) if endless else rows
+
+
 @contextmanager
-def as_lazy(source: Source, coding: Coding, *, labelled: Sequence[str] = ()) -> Iterator[pl.LazyFrame]:
-    """The file as a lazy frame, over a private Parquet copy. The `labelled` columns give their value labels."""
+def _in_place(source: Source, rows: pl.LazyFrame) -> Iterator[pl.LazyFrame]:
+    dated = [name for name, dtype in source.schema.items() if dtype in (pl.Date, pl.Datetime)]
+    try:
+        batches = frames.of(rows).batches(dated) if dated else ()
+        yield _with_finite_dates(rows.clone(), {name for batch in batches for name in _endless(batch)})
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+        deque(source.batches(), maxlen=0)  # If the file is at fault, this says so.
+        raise
+
+
+@contextmanager
+def _copied(source: Source, coding: Coding, labelled: Sequence[str]) -> Iterator[pl.LazyFrame]:
+    """Over a private Parquet copy."""
     typer = inference.Typer(source.columns, source.separator) if source.separator else None
     worded = [name for name in labelled if name in source.labels]
     endless: set[str] = set()
@@ -147,7 +172,7 @@ def as_lazy(source: Source, coding: Coding, *, labelled: Sequence[str] = ()) -> 
             count += len(batch)
             honoured = source.honoured(batch, source.columns, coding)
             honoured = honoured.with_columns(source.honoured(batch, worded, _every_label(source)).get_columns())
-            endless.update(cells.name for cells in honoured if frames.without_infinities(cells).dtype != cells.dtype)
+            endless.update(_endless(honoured))
             yield typer.convert(honoured) if typer else honoured
         if not count:
             raise refusal(source.name, "it has a header and no rows. Check the export.")
@@ -155,10 +180,7 @@ def as_lazy(source: Source, coding: Coding, *, labelled: Sequence[str] = ()) -> 
     with tempfile.TemporaryDirectory(prefix="hsuv-", ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "rows.parquet"
         inference.retrying(lambda: writer.write_batches(batches(), path), typer, source.batches)
-        rows = pl.scan_parquet(path, glob=False)
-        yield (
-            rows.with_columns(map(frames.without_infinities, frames.collect(rows, list(endless)))) if endless else rows
-        )
+        yield _with_finite_dates(pl.scan_parquet(path, glob=False), endless)
 
 
 def as_evidence(source: Source, worded: Sequence[str] = ()) -> dict[str, ColumnLabels]:

@@ -61,6 +61,8 @@ class Source:
     # For delimited text, whose columns have no types: what separates the cells.
     separator: str | None = None
     hinted: Callable[[Hints], Iterator[pl.DataFrame]] | None = None
+    # For a file from which any columns can be read quickly, and again: all its rows.
+    rows: pl.LazyFrame | None = None
     labels: Mapping[str, ColumnLabels] = field(default_factory=dict)
     # What the reader chose or left out, in the order found. A guess is also warned of.
     notes: dict[str, str] = field(default_factory=dict)
@@ -157,7 +159,7 @@ def of_scan(
                 source.progress = done / total if total else 0.0
                 yield batch
 
-    source = Source(name, schema, batches)
+    source = Source(name, schema, batches, rows=frame if groups and total else None)
     return source
 
 

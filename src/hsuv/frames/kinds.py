@@ -112,7 +112,7 @@ class Query(Rows):
 
     @property
     def looks_ahead(self) -> bool:
-        return hasattr(self.native, _LABELS)  # It then scans a private copy of a file.
+        return hasattr(self.native, _LABELS)  # It then scans a Parquet file.
 
     def batches(self, columns: Sequence[str]) -> Iterator[pl.DataFrame]:
         yield from self.scan(columns).collect_batches(chunk_size=BATCH_ROWS)
