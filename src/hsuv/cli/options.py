@@ -203,12 +203,18 @@ def _named(options: Namespace) -> list[str]:
 
 def emit(frame: Any, output: str | None) -> None:
     """Write a small result to a file, or as CSV to standard output."""
+    emit_parts([frame], output)
+
+
+def emit_parts(parts: Iterable[Any], output: str | None) -> None:
     import sys
 
-    import hsuv
+    from hsuv.files import writer
 
-    if output in (None, "-"):
-        sys.stdout.flush()
-        sys.stdout.buffer.write(frame.write_csv().encode())  # As text, Windows would change each line break.
-    else:
-        hsuv.write(frame, output)
+    if output is not None and output != "-":
+        return writer.write_batches(parts, output)
+    sys.stdout.flush()
+    for number, part in enumerate(parts):
+        # As text, Windows would change each line break.
+        sys.stdout.buffer.write(part.write_csv(include_header=not number).encode())
+    return None

@@ -7,15 +7,10 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
-import hsuv
 from hsuv.cli import options as flags
 from hsuv.cli.display import say
 from hsuv.errors import counted
 
-_AS_GIVEN = (
-    *("time", "utility", "unit", "horizon", "death", "before_death", "discount", "missing_visit", "max_gap"),
-    *("window", "date_format"),
-)
 _SPAN = "YEARS|'14 days'"
 
 
@@ -66,19 +61,31 @@ def _start(text: str | None, available: Sequence[str]) -> str | float | None:
 
 
 def run(options: Namespace) -> None:
-    missing = flags.missing(options.missing)
+    from hsuv.analysis.qalys import in_parts
+    from hsuv.analysis.qalys.layout import Request
+    from hsuv.analysis.qalys.visits import Rules
+    from hsuv.analysis.rows import Study
+
+    missing, people, scored, read_as = flags.missing(options.missing), 0, 0, ""
+    rules = Rules.of(
+        options.horizon, options.max_gap, options.window, options.discount, options.missing_visit, options.before_death
+    )
+
+    def counting(part: Any) -> Any:
+        nonlocal people, scored, read_as
+        people, scored = people + len(part), scored + part["qalys"].count()
+        read_as = part["time_read_as"][0] if "time_read_as" in part else ""
+        return part
+
     with flags.rows(options, {"missing": missing}) as data:
         available = data.collect_schema().names()
-        result = hsuv.qalys(
-            data,
-            id=options.id if options.id in available else flags.split(options.id),
-            start=_start(options.start, available),
-            by=flags.split(options.by),
-            visits=_visits(options.visits),
-            missing=missing,
-            **{name: getattr(options, name) for name in _AS_GIVEN},
+        id = options.id if options.id in available else flags.split(options.id)
+        start, visits = _start(options.start, available), _visits(options.visits)
+        request = Request(
+            id, options.time, options.utility, options.death, start, visits, options.unit, options.date_format
         )
-    flags.emit(result, options.output)
-    if "time_read_as" in result:
-        say(f"Times were read as {result['time_read_as'][0]}.")
-    say(f"{counted(result['qalys'].count(), 'person')} with QALYs, {result['qalys'].null_count():,} without.")
+        study = Study(data, by=flags.split(options.by), missing=missing)
+        flags.emit_parts(map(counting, in_parts(study, request, rules)), options.output)
+    if read_as:
+        say(f"Times were read as {read_as}.")
+    say(f"{counted(scored, 'person')} with QALYs, {people - scored:,} without.")

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import closing
 from typing import Any
 
 import polars as pl
 
-from hsuv.analysis.qalys import areas, deaths, layout, order, schedule, totals
-from hsuv.analysis.qalys.visits import Planned, Rules
+from hsuv.analysis.qalys import areas, deaths, layout, order, parts, schedule, totals
+from hsuv.analysis.qalys.visits import Planned, Rules, Visits
 from hsuv.analysis.qalys.visits import rate as rate
 from hsuv.analysis.rows import By, Study
 from hsuv.errors import unused
@@ -68,12 +70,29 @@ def qalys(
     0.7
     """
     rules = Rules.of(horizon, max_gap, window, discount, missing_visit, before_death)
-    unused("without a column of deaths", before_death=before_death != "linear" and death is None)
     request = layout.Request(id, time, utility, death, start, visits, unit, date_format)
+    return pl.concat(list(in_parts(Study(data, by=by, missing=missing), request, rules)))
 
-    found = layout.read(Study(data, by=by, missing=missing), request)
-    found = order.by_person_and_time(found)
-    found = deaths.checked(found)
-    found = schedule.with_start_and_end(found, rules)
-    found = schedule.at_planned_times(found, rules)
-    return totals.by_person(found, areas.of_stretches(found, rules), rules)
+
+def in_parts(study: Study, request: layout.Request, rules: Rules) -> Iterator[pl.DataFrame]:
+    """The result of `qalys`, a range of people at a time. Every row has been checked before the first comes."""
+    unused("without a column of deaths", before_death=bool(rules.kept_at_death) and request.death is None)
+    gaps = pl.Series(dtype=pl.Float64)
+
+    def prepared(found: Visits) -> Visits:
+        found = order.by_person_and_time(found)
+        found = deaths.checked(found)
+        found = schedule.with_start_and_end(found, rules)
+        found = schedule.at_planned_times(found, rules)
+        if found.has("death") and not rules.max_gap:
+            gaps.append(areas.longest_gaps(found))
+        return found
+
+    with closing(parts.Shelf()) as shelf:
+        visits = parts.all_first(map(prepared, layout.read(study, request, shelf)), shelf)
+        typical_gap, sums = pl.select(pl.lit(gaps).median()).item(), None
+        for found in visits:
+            sums = sums or totals.Totals(found, rules)
+            yield sums.add(found, areas.of_stretches(found, rules, typical_gap))
+    if sums:
+        sums.ask()

@@ -13,15 +13,21 @@ OVERDUE = 1.5  # A visit was missed once the usual gap has passed this many time
 _OVERDUE_WITH_NO_GAPS = 1.0  # years
 _NULL = pl.lit(None, pl.Float64)
 _LAST, _T1, _U1, _GAP = pl.col("last"), pl.col("t1"), pl.col("u1"), pl.col("gap")
+_SINCE_LAST = pl.when(~FIRST).then(T - T.shift())
 
 
-def of_stretches(found: Visits, rules: Rules) -> pl.LazyFrame:
+def longest_gaps(found: Visits) -> pl.Series:
+    """Each person's longest time between two visits."""
+    return found.rows.select(PERSON, gap=_SINCE_LAST).group_by(PERSON).agg(_GAP.max())["gap"]
+
+
+def of_stretches(found: Visits, rules: Rules, typical_gap: float | None) -> pl.LazyFrame:
     """Each row with its stretch's `area`, `length` and first utility `u0`, and flags for what it lacks."""
     dying, limited = found.has("death"), found.has("end")
     rows = _while_alive(found.rows.lazy(), dying)
     rows = _with_missing_visits_filled(rows, rules, dying)
     rows = _with_far_ends(rows, rules, dying, limited)
-    rows = _with_gaps(rows, found, rules)
+    rows = _with_gaps(rows, found, rules, typical_gap)
     rows = _within_follow_up(rows, found, rules)
     return _with_flags(rows, rules, limited)
 
@@ -63,21 +69,19 @@ def _with_far_ends(rows: pl.LazyFrame, rules: Rules, dying: bool, limited: bool)
     )
 
 
-def _unobserved_before_death(found: Visits) -> pl.Expr:
+def _unobserved_before_death(found: Visits, typical: float | None) -> pl.Expr:
     """Whether a visit should have come between the last one and death, going by the gaps in the data."""
-    gaps = pl.when(~FIRST).then(T - T.shift())
-    typical = found.rows.with_columns(gap=gaps).group_by(PERSON).agg(_GAP.max())["gap"].median()
-    usual = pl.max_horizontal(gaps.max().over(PERSON), pl.lit(typical, pl.Float64))
+    usual = pl.max_horizontal(_SINCE_LAST.max().over(PERSON), pl.lit(typical, pl.Float64))
     overdue = (usual * OVERDUE).fill_null(_OVERDUE_WITH_NO_GAPS) + TINY < DEATH - T
     return overdue | (DEATH > END + TINY) if found.has("end") else overdue
 
 
-def _with_gaps(rows: pl.LazyFrame, found: Visits, rules: Rules) -> pl.LazyFrame:
+def _with_gaps(rows: pl.LazyFrame, found: Visits, rules: Rules, typical: float | None) -> pl.LazyFrame:
     """Adds `gap`, for a stretch that counts as a missing visit, and applies the rule to it."""
     if rules.max_gap:
         gap = (rules.max_gap + TINY < _T1 - T) & ~pl.col("beyond")
     elif found.has("death"):
-        gap = _LAST & _unobserved_before_death(found)
+        gap = _LAST & _unobserved_before_death(found, typical)
     else:
         return rows.with_columns(gap=False)
     bridged = {"interpolate": _U1, "carry_forward": U}.get(rules.missing_visit or "", _NULL)

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
 from hsuv.analysis import people
-from hsuv.analysis.qalys import deaths
+from hsuv.analysis.qalys import deaths, parts
 from hsuv.analysis.qalys.visits import Planned, Visits
 from hsuv.analysis.rows import By, Study, as_list, no_utility, number
 from hsuv.errors import (
@@ -27,6 +27,7 @@ from hsuv.errors import (
     unused,
     warn,
 )
+from hsuv.frames import kinds
 from hsuv.instruments import families
 from hsuv.responses import codes, dates, decode, times
 from hsuv.responses.columns import complete_sets
@@ -80,17 +81,18 @@ def _ask_about_the_scale(names: Sequence[str], utility: str) -> None:
     return None
 
 
-def read(study: Study, request: Request) -> Visits:
+def read(study: Study, request: Request, shelf: parts.Shelf) -> Iterator[Visits]:
+    """Long data that are not in memory may come in parts."""
     _ask_about_the_scale(study.names, request.utility)
     if isinstance(request.start, datetime.date) or (
         isinstance(request.start, str) and request.start not in study.names
     ):
         request = _with_one_start(request)
     if not isinstance(request.visits, Mapping):
-        return _of_timed_rows(study, request)
+        return _of_timed_rows(study, request, shelf)
     if request.time == "years" and any(name in study.names for name in request.visits):
-        return _of_columns(study, request, request.visits)
-    return _of_events(study, request, request.visits)
+        return iter([_of_columns(study, request, request.visits)])
+    return _of_events(study, request, request.visits, shelf)
 
 
 def _with_one_start(request: Request) -> Request:
@@ -104,48 +106,58 @@ def _with_one_start(request: Request) -> Request:
     return request
 
 
-def _of_timed_rows(study: Study, request: Request) -> Visits:
+def _of_timed_rows(study: Study, request: Request, shelf: parts.Shelf) -> Iterator[Visits]:
     time = _time_column(study, request)
-    cells, rows, sources = _cells(study, request, [time], [study.default(request.utility, "utility")])
-    try:
-        column = times.column(cells[time], request.date_format, study.coding, request.unit)
-    except times.UnreadableTimeError as error:
-        raise DataError(f"{error} {_advice_on_events(cells[time], request.unit)}") from None
-    years, clock = times.on_one_clock(
-        {"t": column, **_own_times(cells, request, study)}, request.unit, request.date_format
-    )
-    planned = () if request.visits is None else _planned(request.visits, clock.unit)
-    found = Visits(rows.with_columns(**years), study, sources | {"t": time}, clock, planned)
-    return _finished(found, request)
+    for cells, rows, sources in _cells(study, request, [time], [study.default(request.utility, "utility")], shelf):
+        try:
+            column = times.column(cells[time], request.date_format, study.coding, request.unit)
+        except times.UnreadableTimeError as error:
+            raise DataError(f"{error} {_advice_on_events(cells[time], request.unit)}") from None
+        years, clock = times.on_one_clock(
+            {"t": column, **_own_times(cells, request, study)}, request.unit, request.date_format
+        )
+        planned = () if request.visits is None else _planned(request.visits, clock.unit)
+        yield _finished(Visits(rows.with_columns(**years), study, sources | {"t": time}, clock, planned), request)
 
 
-def _of_events(study: Study, request: Request, events: Mapping[Any, Any]) -> Visits:
-    time = _time_column(study, request)
-    cells, rows, sources = _cells(study, request, [time], [study.default(request.utility, "utility")])
-    names = cells.select(times.as_text(time, cells.schema[time]).alias("name")).to_series()
-    held = names.unique(maintain_order=True).to_frame().filter(~decode.is_blank(pl.col("name")))["name"]
+def _of_events(study: Study, request: Request, events: Mapping[Any, Any], shelf: parts.Shelf) -> Iterator[Visits]:
+    time, event_of = _time_column(study, request), dict[str, Any]()
+    for cells, rows, sources in _cells(study, request, [time], [study.default(request.utility, "utility")], shelf):
+        event_of = event_of or _events_held(study, time, events)
+        names = cells.select(times.as_text(time, cells.schema[time]).alias("name")).to_series()
+        held = _without_blanks(names.unique())
+        is_named = names.is_in(held.implode()).fill_null(False)
+        unplanned = is_named & ~names.is_in(list(event_of))
+        if len(others := names.filter(unplanned & rows["u"].is_not_null()).unique(maintain_order=True)):
+            raise DataError(
+                f"Column {quoted(time)} also holds {listed(others)}, with utilities. In {option('visits')}, give each "
+                f"its time, or no time to leave it out, as in {option('visits', {others[0]: None})}."
+            )
+        unit = request.unit or "years"
+        years = {event: times.duration("visits", at, unit) for event, at in events.items() if at is not None}
+        at = names.replace_strict(
+            {text: years.get(event) for text, event in event_of.items()}, default=None, return_dtype=pl.Float64
+        )
+        timed = rows.with_columns(t=at, u=pl.when(at.is_not_null() | ~is_named).then("u"))
+        yield _at_named_times(timed, cells, study, request, sources | {"t": time}, events)
+
+
+def _without_blanks(names: pl.Series) -> pl.Series:
+    return names.to_frame("name").filter(~decode.is_blank(pl.col("name")))["name"]
+
+
+def _events_held(study: Study, time: str, events: Mapping[Any, Any]) -> dict[str, Any]:
+    """The event that each text in the column stands for."""
+    rows = study.scan([time])
+    names = rows.select(times.as_text(time, rows.collect_schema()[time])).unique(maintain_order=True).collect()
+    held = _without_blanks(names.to_series())
     event_of = {text: event for text in held.head(100 * _MOST_EVENTS) for event in events if times.is_same(text, event)}
     if absent := [event for event in events if event not in event_of.values()]:
         raise DataError(
             f"{option('visits')} names {listed(absent)}, which column {quoted(time)} never holds. "
             f"It holds {listed(held)}."
         )
-    unplanned = names.is_in(held.implode()) & ~names.is_in(list(event_of))
-    if len(others := names.filter(unplanned & rows["u"].is_not_null()).unique(maintain_order=True)):
-        raise DataError(
-            f"Column {quoted(time)} also holds {listed(others)}, with utilities. In {option('visits')}, give each "
-            f"its time, or no time to leave it out, as in {option('visits', {others[0]: None})}."
-        )
-    years = {
-        event: times.duration("visits", at, request.unit or "years") for event, at in events.items() if at is not None
-    }
-    at = names.replace_strict(
-        {text: years.get(event) for text, event in event_of.items()}, default=None, return_dtype=pl.Float64
-    )
-    rows = rows.with_columns(
-        t=at, u=pl.when(at.is_not_null() | ~names.is_in(held.implode()).fill_null(False)).then("u")
-    )
-    return _at_named_times(rows, cells, study, request, sources | {"t": time}, events)
+    return event_of
 
 
 def _of_columns(study: Study, request: Request, columns: Mapping[str, Any]) -> Visits:
@@ -154,7 +166,7 @@ def _of_columns(study: Study, request: Request, columns: Mapping[str, Any]) -> V
     dated = [at for at in columns.values() if isinstance(at, str) and at in study.names]
     if 0 < len(dated) < len(columns):
         raise UsageError(f"{option('visits')} must give every column a planned time, or every one a column of times.")
-    cells, rows, sources = _cells(study, request, dated, list(columns), may_number=True)
+    cells, rows, sources = next(_cells(study, request, dated, list(columns)))
     cells = pl.concat([cells] * len(columns))
     if not dated:
         years = [times.duration("visits", at, request.unit or "years") for at in columns.values()]
@@ -203,32 +215,38 @@ def _at_named_times(
 
 
 def _cells(
-    study: Study, request: Request, timed: list[str], utilities: list[str], *, may_number: bool = False
-) -> tuple[pl.DataFrame, pl.DataFrame, dict[str, str]]:
-    """The columns as the user has them; a row for each row and column of utilities; and the user's names."""
+    study: Study, request: Request, timed: list[str], utilities: list[str], shelf: parts.Shelf | None = None
+) -> Iterator[tuple[pl.DataFrame, pl.DataFrame, dict[str, str]]]:
+    """The columns as the user has them; a row for each row and column of utilities; and the user's names.
+
+    Wide data have no `shelf`: they come whole, and without an id their rows are numbered.
+    """
     ids = [study.default(name, "id") for name in as_list(request.id)]
     if ids == ["id"] and "id" not in study.names:
         if likely := people.named_like(study.names, people.IDS):
             raise ColumnError(
                 f'There is no column "id". If {quoted(likely[0])} identifies a person, pass {option("id", likely[0])}.'
             )
-        ids = [] if may_number else ids
-    if not ids and not may_number:
+        ids = ids if shelf else []
+    if shelf and not ids:
         raise UsageError(f"{option('id')} must name the column that identifies a person.")
     if request.death:
         study = deaths.with_own_codes(study, request.death)
-    cells = study.scan([*ids, *timed, *request.own_times.values()], utilities).collect()
-    if cells.is_empty():
-        raise DataError("There are no rows.")
+    scan = study.scan([*ids, *timed, *request.own_times.values()], utilities)
+    schema = scan.collect_schema()
     own = {
-        "id": people.person(ids, cells.schema) if ids else pl.int_range(1, pl.len() + 1),
+        "id": people.person(ids, schema) if ids else pl.int_range(1, pl.len() + 1),
         **{f"id{n}": decode.column(name) for n, name in enumerate(ids) if len(ids) > 1},
         **{f"{key}_cell": decode.column(name) for key, name in request.own_times.items()},
-        **study.kept(cells.schema),
+        **study.kept(schema),
     }
-    rows = pl.concat(cells.select(**own, u=_utilities(cells, name, study)) for name in utilities)
     sources = {"id": ", ".join(ids) or "id"} | {f"id{n}": name for n, name in enumerate(ids) if len(ids) > 1}
-    return cells, rows, sources | request.own_times
+    is_query = isinstance(study.data, kinds.Query)
+    for cells in parts.of_people(scan, own["id"], shelf) if shelf and is_query else [scan.collect()]:
+        if cells.is_empty():
+            raise DataError("There are no rows.")
+        rows = pl.concat(cells.select(**own, u=_utilities(cells, name, study)) for name in utilities)
+        yield cells, rows, sources | request.own_times
 
 
 def _utilities(cells: pl.DataFrame, name: str, study: Study) -> pl.Series:
@@ -282,8 +300,7 @@ def _time_column(study: Study, request: Request) -> str:
 
 
 def _advice_on_events(cells: pl.Series, unit: str | None) -> str:
-    events = cells.alias("name").cast(pl.String).unique(maintain_order=True).to_frame()
-    names = events.filter(~decode.is_blank(pl.col("name")))["name"].head(_MOST_EVENTS)
+    names = _without_blanks(cells.alias("name").cast(pl.String).unique(maintain_order=True)).head(_MOST_EVENTS)
     per_year = 1 / times.in_years(1, unit or "years")
     stated = {name: years_named(name) for name in names}
     example = {name: "..." if years is None else float(f"{years * per_year:.9g}") for name, years in stated.items()}

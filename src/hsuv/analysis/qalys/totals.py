@@ -17,16 +17,37 @@ _YEARS, _WHY = pl.col("years"), pl.col("why")
 _SAMPLE = 5000  # rows, in which to look for a schedule
 
 
-def by_person(found: Visits, stretches: pl.LazyFrame, rules: Rules) -> pl.DataFrame:
-    common = _common_times(found, rules)
-    people = _summed(found, stretches, common).collect()
-    if found.has("end"):
-        people = _with_slivers_filled(people, rules)
-    people = _explained(found, people)
-    _ask_about_spans(found, rules)
-    _ask_for_a_rule(found, people, rules)
-    _ask_for_the_schedule(found, people, rules, common)
-    return _result(found, people)
+class Totals:
+    """Sums the people of each part in turn, and then asks once about all of them."""
+
+    def __init__(self, first: Visits, rules: Rules) -> None:
+        self._found, self._rules = first.holding(first.rows.clear()), rules
+        self._common = _common_times(first, rules)
+        self._longest, self._undecided = 0.0, 0
+        # For each flag of a visit that may be missing: the first person who has it, and how many do.
+        self._flagged: dict[str, tuple[object, int]] = {}
+
+    def add(self, found: Visits, stretches: pl.LazyFrame) -> pl.DataFrame:
+        people = _summed(found, stretches, self._common).collect()
+        if found.has("end"):
+            people = _with_slivers_filled(people, self._rules)
+        people = _explained(found, people)
+        if self._rules.horizon or self._rules.max_gap:
+            self._longest = max(self._longest, found.rows.select((T - ORIGIN).max()).item() or 0)
+        undecided = _WHY.is_in([MISSING_VISIT, SHORT]) & (pl.col("missing") | pl.col("short"))
+        self._undecided += people.select(undecided.sum()).item()
+        for flag in ("skips", "untimed"):
+            if flag in people and len(ids := people["id"].filter(people["why"].is_null() & people[flag])):
+                first, count = self._flagged.get(flag, (ids[0], 0))
+                self._flagged[flag] = first, count + len(ids)
+        return _result(found, people)
+
+    def ask(self) -> None:
+        found, rules = self._found, self._rules
+        _ask_about_spans(found, rules, self._longest)
+        _ask_for_a_rule(found, self._undecided, rules)
+        flagged = {flag: found.people(*each) for flag, each in self._flagged.items()}
+        _ask_for_the_schedule(found, flagged, rules, self._common)
 
 
 def _ids(found: Visits) -> list[str]:
@@ -116,27 +137,25 @@ def _result(found: Visits, people: pl.DataFrame) -> pl.DataFrame:
     return renamed(result, names)
 
 
-def _ask_about_spans(found: Visits, rules: Rules) -> None:
+def _ask_about_spans(found: Visits, rules: Rules, longest: float) -> None:
     """`horizon` and `max_gap` are in years, whatever the unit of the data."""
     spans = {name: years for name, years in (("horizon", rules.horizon), ("max_gap", rules.max_gap)) if years}
     unit = "years" if found.clock.is_dates else found.clock.unit
-    longest = (found.rows.select((T - ORIGIN).max()).item() or 0) if spans and unit != "years" else 0
     for name, years in spans.items():
-        if years >= max(2 * longest, 3) and times.in_years(years, unit) <= 1.05 * longest:
+        if unit != "years" and years >= max(2 * longest, 3) and times.in_years(years, unit) <= 1.05 * longest:
             warn(
                 f"{option(name)} was taken as {years:g} years, and no visit is later than {longest:.3g}. "
                 f"If it is in {unit}, pass {option(name, f'{years:g} {unit}')}."
             )
 
 
-def _ask_for_a_rule(found: Visits, people: pl.DataFrame, rules: Rules) -> None:
-    undecided = people.filter(_WHY.is_in([MISSING_VISIT, SHORT]) & (pl.col("missing") | pl.col("short")))
-    if rules.missing_visit is None and len(undecided):
+def _ask_for_a_rule(found: Visits, undecided: int, rules: Rules) -> None:
+    if rules.missing_visit is None and undecided:
         may_be_near = found.has("end") and not (found.by_name or rules.window)
         near = f" If visits came a little off their time, allow for it, as in {option('window', '14 days')}."
         ending = "" if found.has("end") else f" To stop everyone at one time, give a {option('horizon')}."
         warn(
-            f"{counted(len(undecided), 'person')} got null, for a missing visit, a long stretch before death, or "
+            f"{counted(undecided, 'person')} got null, for a missing visit, a long stretch before death, or "
             f"follow-up that ends before the horizon. Pick a rule with {option('missing_visit')}: "
             f"{', '.join(RULES)}.{near if may_be_near else ending}"
         )
@@ -157,18 +176,17 @@ def _spans_any(common: pl.Series) -> pl.Expr:
     return (end > start) & ~pl.col("beyond") & U.is_not_null()
 
 
-def _ask_for_the_schedule(found: Visits, people: pl.DataFrame, rules: Rules, common: pl.Series) -> None:
+def _ask_for_the_schedule(found: Visits, flagged: dict[str, str], rules: Rules, common: pl.Series) -> None:
     if found.planned or rules.max_gap or rules.missing_visit == "interpolate":
         return
-    scored = people.filter(_WHY.is_null())
-    if len(skipping := scored.filter(_flag(people, "skips"))):
+    if skipping := flagged.get("skips"):
         planned = [float(f"{years / times.in_years(1, found.clock.unit):.9g}") for years in common]
         warn(
-            f"{found.who(skipping)} has no row at a time when most people have one, and a straight line was drawn "
+            f"{skipping} has no row at a time when most people have one, and a straight line was drawn "
             f"across it. If that is a missing visit, give the schedule, as in {option('visits', planned)}."
         )
-    elif len(untimed := scored.filter(_flag(people, "untimed"))):
+    elif untimed := flagged.get("untimed"):
         warn(
-            f"{found.who(untimed)} has a row with no time and no utility, which was taken as no visit. If it is a "
+            f"{untimed} has a row with no time and no utility, which was taken as no visit. If it is a "
             f"missing one, give the schedule with {option('visits')}."
         )

@@ -100,9 +100,11 @@ class Visits:
 
     def who(self, rows: pl.DataFrame) -> str:
         """The first person in these rows, and how many others there are."""
-        others = rows["person"].n_unique() - 1
-        first = f"{self.sources['id']}={quoted(str(rows['id'][0]).removesuffix('.0'))}"
-        return f"{first} (and {counted(others, 'person')} more)" if others else first
+        return self.people(rows["id"][0], rows["person"].n_unique())
+
+    def people(self, first: object, count: int) -> str:
+        named = f"{self.sources['id']}={quoted(str(first).removesuffix('.0'))}"
+        return f"{named} (and {counted(count - 1, 'person')} more)" if count > 1 else named
 
     def refuse(self, rows: pl.DataFrame, fault: str) -> NoReturn:
         raise DataError(f"{self.who(rows)} has {fault}.")

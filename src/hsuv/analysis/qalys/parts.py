@@ -1,0 +1,123 @@
+"""More visits than memory should hold are taken a range of people at a time, through a private temporary folder."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+import tempfile
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from hsuv.analysis.qalys.visits import Visits
+from hsuv.errors import DataError, FileError, HsuvWarning, option, quoted, warn
+from hsuv.frames import of_columns
+from hsuv.responses.times import Clock
+from hsuv.storage import reason
+
+MOST_ROWS = 4_000_000  # Up to this many are taken whole.
+PART_ROWS = 1_000_000
+_SAMPLED = 100  # ids for each part, from which to find the ranges
+_PARTICULARS = re.compile(r'"[^"]*"|[0-9][0-9,.]*| \(and [^)]* more\)')
+
+
+@contextmanager
+def _on_disk() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, pl.exceptions.ComputeError) as error:
+        raise FileError(f"Cannot hold the visits in a temporary folder: {reason(error)}. Set TMPDIR.") from error
+
+
+class Shelf:
+    """Frames that wait on disk. The folder is made when the first is put there."""
+
+    def __init__(self) -> None:
+        self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._numbers = itertools.count()
+
+    def put(self, rows: pl.DataFrame) -> Path:
+        with _on_disk():
+            self._folder = self._folder or tempfile.TemporaryDirectory(prefix="hsuv-", ignore_cleanup_errors=True)
+            rows.write_ipc(path := Path(self._folder.name, str(next(self._numbers))), compression="lz4")
+        return path
+
+    def take(self, path: Path) -> pl.DataFrame:
+        rows = pl.read_ipc(path.read_bytes())
+        path.unlink()
+        return rows
+
+    def close(self) -> None:
+        if self._folder:
+            self._folder.cleanup()
+
+
+def of_people(rows: pl.LazyFrame, person: pl.Expr, shelf: Shelf) -> Iterator[pl.DataFrame]:
+    """The rows in parts, in the order of `person`. All of a person's rows are in one."""
+    total = rows.select(pl.len()).collect().item()
+    if total <= MOST_ROWS:
+        yield rows.collect()
+        return
+    dtype = rows.select(person).collect_schema().dtypes()[0]
+    key = person.cast(pl.String) if dtype == pl.Categorical else person.to_physical()
+    count = math.ceil(total / PART_ROWS)
+    numbered = rows.select(key=key).with_row_index()
+    sample = numbered.filter(pl.col("index").hash() % max(total // (count * _SAMPLED), 1) == 0).collect()
+    ids = sample["key"].drop_nulls().sort()
+    starts = ids.gather_every(math.ceil(len(ids) / count) or 1).slice(1).unique().sort()
+    part = pl.when(key.is_not_null()).then(pl.lit(starts).search_sorted(key, side="right")).otherwise(len(starts))
+    pieces: dict[int, list[Path]] = {}
+    for batch in rows.collect_batches(chunk_size=PART_ROWS):
+        numbers = batch.select(part).to_series().alias(name := max(batch.columns, key=len) + " part")
+        for (number,), piece in of_columns([*batch, numbers]).partition_by(name, as_dict=True).items():
+            pieces.setdefault(int(str(number)), []).append(shelf.put(piece.drop(name)))
+    for number in sorted(pieces):
+        yield pl.concat(map(shelf.take, pieces[number]), rechunk=True)
+
+
+def all_first(parts: Iterator[Visits], shelf: Shelf) -> Iterator[Visits]:
+    """Make all the parts now, and give them one by one. A warning that several of them give is passed on once."""
+    made: list[Visits] = []
+    paths: list[Path] = []  # of all but the last, whose rows stay in memory
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True, action="always", category=HsuvWarning) as caught:
+            for part in parts:
+                if made:
+                    paths.append(shelf.put(made[-1].rows))
+                    made[-1] = made[-1].holding(made[-1].rows.clear())
+                made.append(part)
+    finally:
+        _pass_on(caught, in_parts=bool(paths))
+    clock = _one_clock([each.clock for each in made])
+    rows = itertools.chain(map(shelf.take, paths), [made[-1].rows])
+    return (replace(part, rows=each, clock=clock) for part, each in zip(made, rows, strict=True))
+
+
+def _pass_on(caught: Sequence[warnings.WarningMessage], *, in_parts: bool) -> None:
+    alike: dict[str, dict[str, None]] = {}
+    for each in caught:
+        if each.category is HsuvWarning:
+            text = str(each.message)
+            alike.setdefault(_PARTICULARS.sub("", text) if in_parts else text, {})[text] = None
+        else:
+            warnings.warn(each.message, stacklevel=2)
+    for first, *others in alike.values():
+        warn(f"{first} That is in one part of the rows, and others hold more." if others else first)
+
+
+def _one_clock(clocks: Sequence[Clock]) -> Clock:
+    """Each part's times prove their own form. Plain "dates" are those that read alike in any order."""
+    forms = {each.form for each in clocks}
+    if len(forms) > 1 and (None in forms or len(forms - {"dates"}) > 1):
+        read = " and others as ".join(sorted(form or "numbers" for form in forms))
+        raise DataError(
+            f"In {quoted(clocks[0].name)}, some people's times read as {read}. Write them in one form, "
+            f"or give it with {option('date_format')}."
+        )
+    return max(clocks, key=lambda each: len(each.form or ""))
