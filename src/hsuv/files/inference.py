@@ -31,6 +31,11 @@ class _Evidence:
     decimals: set[int] = field(default_factory=set)
     trailing_zeros: bool = False
 
+    @property
+    def has_plain_decimals(self) -> bool:
+        """Whether more cells such as 0.25 would tell nothing new."""
+        return self.marks == {"."} and self.sure_of_mark and len(self.decimals) > 1
+
     def dtype(self, separator: str) -> pl.DataType:
         # 250.10 beside 250.1 are two codes; 1.234 alone may be a thousand and more.
         codes = self.trailing_zeros and len(self.decimals) > 1
@@ -53,8 +58,6 @@ class _Evidence:
             self.numbers = True
             self.decimals.add(0)
         rest = cells.filter(doubtful).drop_nulls()
-        if self.marks == {"."} and self.sure_of_mark and len(self.decimals) > 1:  # More of the same tell nothing new.
-            rest = rest.filter(~rest.str.contains(_PLAIN_DECIMAL) | (rest.str.len_bytes() > EXACT_DIGITS + 1))
         self.canonical = self.canonical and rest.str.contains(_INTEGER).all()
         # Most columns of words show it in their first cells.
         for part in (rest.head(100), rest.slice(100)):
@@ -108,16 +111,27 @@ class Typer:
         """The columns that may come as integers from now on."""
         return {name for name, each in self._evidence.items() if each.numbers and each.canonical and not each.text}
 
-    def _learn(self, batch: pl.DataFrame) -> pl.DataFrame:
-        open_ = [
-            pl.nth(number)
+    def _learn(self, batch: pl.DataFrame) -> dict[str, pl.Series]:
+        """Gives, as numbers, those columns of text in which a plain cast reads every cell."""
+        open_ = {
+            name: (pl.nth(number), self._evidence[name].has_plain_decimals)
             for number, (name, dtype) in enumerate(batch.schema.items())
             if dtype == pl.String and not self._evidence[name].text
-        ]
-        integers = batch.lazy().select(cells.cast(pl.Int64, strict=False) for cells in open_).collect()
-        for column in integers:
-            self._evidence[column.name].add(plain(batch[column.name]), plain(column))
-        return integers
+        }
+        casts = (cells.cast(pl.Float64 if known else pl.Int64, strict=False) for cells, known in open_.values())
+        news = (
+            ~cells.str.contains(_PLAIN_DECIMAL) | (cells.str.len_bytes() > EXACT_DIGITS + 1)
+            for cells, known in open_.values()
+            if known
+        )
+        numbers, is_new = pl.collect_all([batch.lazy().select(casts), batch.lazy().select(news)])
+        for name in open_:
+            cells, integers = plain(batch[name]), plain(numbers[name])
+            if name in is_new:
+                cells = cells.filter(is_new[name])
+                integers = cells.cast(pl.Int64, strict=False)
+            self._evidence[name].add(cells, integers)
+        return {name: numbers[name] for name in open_ if numbers[name].null_count() == batch[name].null_count()}
 
     def learn(self, batches: Iterable[pl.DataFrame]) -> None:
         """Settle the types on every batch, after which `convert` cannot fail."""
@@ -126,7 +140,7 @@ class Typer:
         self._settled = self.schema
 
     def convert(self, batch: pl.DataFrame) -> pl.DataFrame:
-        integers = self._learn(batch)
+        numbers = self._learn(batch)
         schema = self._settled = self._settled or self.schema
         if schema != self.schema:
             raise TypesChangedError
@@ -135,8 +149,8 @@ class Typer:
             cells = plain(batch[name])
             if cells.dtype != pl.String:
                 cells = cells.cast(dtype)
-            elif dtype == pl.Int64 and integers[name].null_count() == cells.null_count():
-                cells = integers[name]
+            elif name in numbers and numbers[name].dtype == dtype:
+                cells = plain(numbers[name])
             elif dtype != pl.String:
                 cells = cells.str.strip_chars(SPACES)
                 if "," in self._evidence[name].marks:
