@@ -98,7 +98,11 @@ def _choice(plan: Plan, task: Task) -> pl.Expr:
 
 def with_workings(frame: pl.LazyFrame, plan: Plan) -> pl.LazyFrame:
     """Add the outputs, and the temporary columns that led to them."""
-    schema = frame.collect_schema()
+    return functools.reduce(pl.LazyFrame.with_columns, stages(frame.collect_schema(), plan), frame)
+
+
+def stages(schema: Schema, plan: Plan) -> list[list[pl.Expr]]:
+    """The columns of `with_workings`. Each stage reads those before it."""
     read: dict[str, pl.Expr] = {}
     located: dict[str, pl.Expr] = {}
     outputs: dict[str, list[pl.Expr]] = defaultdict(list)
@@ -124,6 +128,4 @@ def with_workings(frame: pl.LazyFrame, plan: Plan) -> pl.LazyFrame:
             else:
                 outputs[name].append(looked_up(sets, position))
     gathered = [(parts[0] if len(parts) == 1 else pl.coalesce(parts)).alias(name) for name, parts in outputs.items()]
-    for stage in (read, located):
-        frame = frame.with_columns(expression.alias(name) for name, expression in stage.items())
-    return frame.with_columns(gathered)
+    return [*([each.alias(name) for name, each in stage.items()] for stage in (read, located)), gathered]

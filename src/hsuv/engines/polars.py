@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 KERNEL_ROWS = 500_000  # Below this, loading NumPy costs far more than it saves.
 _NARROWED_ROWS = 2000
-_MOST_SUSPECTS, _MOST_BATCHES = 100_000, 16
+_MOST_SUSPECTS, _MOST_BATCHES = 500_000, 16
 _ROW = f"{expressions.TEMPORARY}row"
 _FIRST_ROWS = 10_000
 
@@ -96,6 +97,7 @@ class Scorer:
         self.plan = plan
         self.rows = 0
         self._findings = plan.findings()
+        self._stages: tuple[pl.Schema, list[list[pl.Expr]]] | None = None
         # By task, rows that are yet to be explained. That costs about as much for a few as for many.
         self._suspects: list[list[pl.DataFrame]] = [[] for _ in plan.tasks]
 
@@ -122,7 +124,7 @@ class Scorer:
         if plan.keys:
             kept += [pl.col(expressions.key_column(number)).is_null() for number in range(len(plan.keys))]
             kept += [pl.col(expressions.choice_column(number)).is_not_null() for number in range(len(plan.tasks))]
-        worked = expressions.with_workings(self._narrowed(narrowed, pl.Categorical).lazy(), plan)
+        worked = self._with_workings(self._narrowed(narrowed, pl.Categorical))
         result = worked.select(*kept, *map(decode.column, plan.outputs)).collect()
         for number in range(len(plan.tasks)):
             valid = result[expressions.valid_column(number)]
@@ -142,9 +144,15 @@ class Scorer:
         self.rows += len(inputs)
         waiting = [len(rows) for each in self._suspects for rows in each]
         # A few rows of text keep their whole batch's text alive.
-        if sum(waiting) > _MOST_SUSPECTS or len(waiting) > _MOST_BATCHES:
+        if sum(waiting) > _MOST_SUSPECTS or (len(waiting) > _MOST_BATCHES and pl.String in inputs.dtypes):
             self._explain_suspects()
         return collect(result, plan.outputs)
+
+    def _with_workings(self, inputs: pl.DataFrame) -> pl.LazyFrame:
+        """For a batch of wide rows, writing the expressions takes as long as working them out."""
+        if self._stages is None or self._stages[0] != inputs.schema:
+            self._stages = inputs.schema, expressions.stages(inputs.schema, self.plan)
+        return functools.reduce(pl.LazyFrame.with_columns, self._stages[1], inputs.lazy())
 
     def _by_kernel(self, inputs: pl.DataFrame, narrowed: pl.DataFrame) -> pl.DataFrame | None:
         from hsuv.engines import kernel
