@@ -1,11 +1,13 @@
 """Each analysis against the Polars query that one would write for the same figures, with no validation."""
 
+from functools import partial
+
 import polars as pl
 
 import hsuv
 from hsuv.synthetic import uniform
 
-from benchmarks.common import ROWS, VALUE_SET, costs, lookup, race, responses
+from benchmarks.common import ROWS, VALUE_SET, costs, lookup, peak, race, responses
 from support.data import EQ5D
 
 PRE, POST = ([f"{visit}_{name}" for name in EQ5D] for visit in ("pre", "post"))
@@ -62,6 +64,24 @@ def qalys(rows):
     return rows.sort("id", "years").with_columns(qalys=area).group_by("id").agg(pl.col("qalys").sum()).collect()
 
 
+def visits(size):
+    """Four for each person, in no order."""
+    row = pl.col("row")
+    return pl.select(row=pl.int_range(size).shuffle(1)).select(
+        id=row // 4, years=row % 4 + uniform(row, 1) / 2, utility=pl.lit(lookup()["utility"]).gather(row % 3125)
+    )
+
+
+def qalys_from_files(folder):
+    part, seconds = visits(ROWS // 4).lazy(), []
+    for copies in (1, 10):
+        rows = pl.concat(part.with_columns(pl.col("id") * copies + n) for n in range(copies))
+        rows.sink_parquet(folder / "visits.parquet")
+        arguments = ["qalys", folder / "visits.parquet", "--unit", "years", "-o", folder / "qalys.parquet"]
+        seconds.append(peak(f"QALYs from a file of {copies * ROWS // 4:,} visits", 1000, *arguments)[0])
+    costs("QALYs from a file, ten times the rows", seconds[1], seconds[0], 12)
+
+
 def contenders(size):
     one = responses(size).with_columns(site=pl.col("age") % 10)
     scored = hsuv.score(one, VALUE_SET)
@@ -71,10 +91,6 @@ def contenders(size):
             scored.reverse().select(*(pl.col(d).alias(f"post_{d}") for d in EQ5D), y="utility"),
         ],
         how="horizontal",
-    )
-    row = pl.col("row")
-    visits = pl.select(row=pl.int_range(size).shuffle(1)).select(
-        id=row // 4, years=row % 4 + uniform(row, 1) / 2, utility=pl.lit(lookup()["utility"]).gather(row % 3125)
     )
     return {
         "levels": ("n", one, levels, lambda rows: hsuv.describe_levels(rows, "eq5d-5l", by="site")),
@@ -88,7 +104,7 @@ def contenders(size):
             mean_change,
             lambda rows: hsuv.mean_change(rows, before="x", after="y", by="site"),
         ),
-        "QALYs": ("qalys", visits, qalys, hsuv.qalys),
+        "QALYs": ("qalys", visits(size), qalys, hsuv.qalys),
     }
 
 
@@ -96,9 +112,9 @@ def run(folder):
     seconds = {}
     for size in (ROWS // 10, ROWS):
         for name, (column, data, theirs, ours) in contenders(size).items():
-            rows, results = data.lazy(), []
+            results = []
             times = race(
-                {"hsuv": lambda f=ours, rows=rows: f(rows), "query": lambda f=theirs, rows=rows: f(rows)},
+                {"hsuv": partial(ours, data), "query": partial(theirs, data.lazy())},
                 rounds=5,
                 same=lambda result, column=column, results=results: results.append(
                     result[column].cast(pl.Float64).sort()
@@ -111,3 +127,5 @@ def run(folder):
     print(
         "ten times the rows: " + ", ".join(f"{name} {large / small:.1f}x" for name, (small, large) in seconds.items())
     )
+    costs("QALYs in memory, ten times the rows", *reversed(seconds["QALYs"]), 12)
+    qalys_from_files(folder)
