@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import os
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from hsuv.errors import FileError, on_windows, quoted
+from hsuv.errors import FileError, on_windows, quoted, warn
 
 
 def reason(error: BaseException) -> str:
@@ -20,6 +21,14 @@ def reason(error: BaseException) -> str:
 def is_in_use(error: BaseException) -> bool:
     """Windows denies access to a file that another program has open."""
     return on_windows() and isinstance(error, PermissionError)
+
+
+def private_folder() -> tempfile.TemporaryDirectory[str]:
+    """For patients' rows. Python would pass over a TMPDIR that it cannot use, in silence."""
+    wanted, used = os.environ.get("TMPDIR"), tempfile.gettempdir()
+    if wanted and not (os.path.isdir(wanted) and os.access(wanted, os.W_OK)):
+        warn(f"TMPDIR is {quoted(wanted, 500)}, where nothing can be written. The rows wait in {used} instead.")
+    return tempfile.TemporaryDirectory(prefix="hsuv-", ignore_cleanup_errors=True)
 
 
 @contextmanager

@@ -89,6 +89,39 @@ def test_dates_that_change_their_order_between_parts_are_refused():
         hsuv.qalys(mixed, time="date")
 
 
+LATER = pl.col("id") > 60
+DAY_FIRST = (
+    pl.when(id=PEOPLE - 1, visit=3).then(pl.lit("25/08/2020")).otherwise(pl.format("01/0{}/2020", 2 + pl.col("visit")))
+)
+
+
+@pytest.mark.parametrize(
+    ("columns", "options"),
+    [
+        ({"month": pl.when(LATER).then("visit"), "death": pl.when(pl.col("id") % 9 == 0).then(8)}, {"death": "death"}),
+        ({"month": pl.when(LATER).then("date")}, {}),
+        ({"month": pl.when(LATER).then(pl.col("date").str.to_date("%d/%m/%Y"))}, {}),
+        ({"month": DAY_FIRST}, {}),
+    ],
+)
+def test_every_part_reads_the_times_as_the_whole_column_shows(columns, options):
+    rows = visits().with_columns(**columns)
+    assert_frame_equal(*(outcome(each, time="month", **options)[0] for each in (rows.lazy(), rows)))
+
+
+@pytest.mark.parametrize("options", [{}, {"death": "death", "missing_visit": "interpolate"}])
+def test_a_column_with_no_times_keeps_the_unit_of_its_name(options):
+    rows = pl.DataFrame({"id": [1, 1], "month": pl.Series([None, None], dtype=pl.Int64), "utility": 0.8, "death": 8})
+    found = outcome(rows, time="month", visits=[0, 6], **options)[0]
+    assert found["qalys"].to_list() == [None]
+    assert options or found["time_read_as"].item() == "months"
+
+
+def test_a_temporary_folder_that_cannot_be_used_is_named(monkeypatch):
+    monkeypatch.setenv("TMPDIR", "no such folder")
+    assert any("no such folder" in each for each in outcome(visits().lazy())[1])
+
+
 @pytest.mark.parametrize("output", ["-", "out.csv", "out.parquet"])
 def test_the_command_writes_every_part(tmp_path, monkeypatch, capfd, output):
     monkeypatch.chdir(tmp_path)

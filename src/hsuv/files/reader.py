@@ -23,7 +23,7 @@ from hsuv.files.source import ReadOptions, Source, refusal
 from hsuv.responses.coding import Coding, normal
 from hsuv.responses.labelled import ColumnLabels
 from hsuv.responses.value_labels import warn_of_first_level
-from hsuv.storage import reason
+from hsuv.storage import private_folder, reason
 
 Opener = Callable[[str, Path, ReadOptions, ExitStack], Source]
 
@@ -177,7 +177,7 @@ def _copied(source: Source, coding: Coding, labelled: Sequence[str]) -> Iterator
         if not count:
             raise refusal(source.name, "it has a header and no rows. Check the export.")
 
-    with tempfile.TemporaryDirectory(prefix="hsuv-", ignore_cleanup_errors=True) as folder:
+    with private_folder() as folder:
         path = Path(folder) / "rows.parquet"
         inference.retrying(lambda: writer.write_batches(batches(), path), typer, source.batches)
         yield _with_finite_dates(pl.scan_parquet(path, glob=False), endless)

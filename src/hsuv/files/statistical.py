@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import mmap
 import re
-import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -19,6 +18,7 @@ from hsuv.files import display_formats, encodings
 from hsuv.files.numbers import whole_if_whole
 from hsuv.files.source import ReadOptions, Source, choose, of_frame, reading, refusal
 from hsuv.responses.labelled import ColumnLabels, Stored
+from hsuv.storage import private_folder
 
 _KINDS = {"sav": "SPSS", "por": "SPSS", "dta": "Stata", "sas7bdat": "SAS", "xport": "SAS transport"}
 _RECORD = 80  # bytes, in a transport file
@@ -116,7 +116,7 @@ def _member(name: str, path: Path, given: str | None, stack: ExitStack) -> Path:
         place = names.index(choose(name, "table", given, names, [])) if names else 0
         if len(names) < 2:
             return path
-        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="hsuv-", ignore_cleanup_errors=True))
+        folder = stack.enter_context(private_folder())
         copy = Path(folder) / path.name
         copy.write_bytes(content[: starts[0]] + content[starts[place] : [*starts, len(content)][place + 1]])
     return copy

@@ -298,7 +298,7 @@ def on_one_clock(
         return years, Clock(first.name, unit or "years", form=form)
     if date_format is not None and first.kind != "empty":
         raise UsageError(f"{option('date_format')} is for dates, and {quoted(first.name)} holds none. Leave it out.")
-    stated = [found for each in filled if each.kind == "numbers" and (found := unit_named(each.name))]
+    stated = [found for each in filled if each.kind != "durations" and (found := unit_named(each.name))]
     clock = Clock(
         first.name,
         unit or next(iter(stated), "years"),

@@ -106,6 +106,8 @@ def _ask_about_codes(found: Visits, people: pl.DataFrame) -> None:
             f"taken as the time of death. {option('death')} {_NOT_A_FLAG}."
         )
     last_seen, longest = found.rows.select(last=T.max(), longest=T.max() - T.min()).row(0)
+    if last_seen is None:
+        return
     span = longest or 1  # years, where there are only baseline visits
     if len(coded := died.filter(written.is_in(codes.USUAL) & (written.abs() > 9) & (died["death"] > last_seen))):
         warn(

@@ -242,10 +242,13 @@ def _cells(
     }
     sources = {"id": ", ".join(ids) or "id"} | {f"id{n}": name for n, name in enumerate(ids) if len(ids) > 1}
     is_query = isinstance(study.data, kinds.Query)
-    for cells in parts.of_people(scan, own["id"], shelf) if shelf and is_query else [scan.collect()]:
+    timed = [*timed, *request.own_times.values()]
+    for cells, size in parts.of_people(scan, own["id"], timed, shelf) if shelf and is_query else [(scan.collect(), 0)]:
         if cells.is_empty():
             raise DataError("There are no rows.")
         rows = pl.concat(cells.select(**own, u=_utilities(cells, name, study)) for name in utilities)
+        if 0 < size < len(rows):
+            rows = rows.with_columns(borrowed=pl.int_range(pl.len()) >= size)
         yield cells, rows, sources | request.own_times
 
 
@@ -316,7 +319,9 @@ def _planned(given: Iterable[Any], unit: str) -> list[float]:
 
 
 def _finished(found: Visits, request: Request) -> Visits:
-    """With a `start` that is one time for all."""
+    """Without the rows that only showed how times are written, and with a `start` that is one time for all."""
+    if found.has("borrowed"):
+        found = found.holding(found.rows.filter(~pl.col("borrowed")).drop("borrowed"))
     is_needed = found.planned or request.unit in (None, "years") or found.clock.form == times.WEEKS_OF_YEARS
     unused("on dates", unit=found.clock.is_dates and not is_needed)
     if request.one_start:

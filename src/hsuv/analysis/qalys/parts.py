@@ -17,8 +17,9 @@ import polars as pl
 from hsuv.analysis.qalys.visits import Visits
 from hsuv.errors import DataError, FileError, HsuvWarning, option, quoted, warn
 from hsuv.frames import of_columns
+from hsuv.responses import decode
 from hsuv.responses.times import Clock
-from hsuv.storage import reason
+from hsuv.storage import private_folder, reason
 
 MOST_ROWS = 4_000_000  # Up to this many are taken whole.
 PART_ROWS = 1_000_000
@@ -43,7 +44,7 @@ class Shelf:
 
     def put(self, rows: pl.DataFrame) -> Path:
         with _on_disk():
-            self._folder = self._folder or tempfile.TemporaryDirectory(prefix="hsuv-", ignore_cleanup_errors=True)
+            self._folder = self._folder or private_folder()
             rows.write_ipc(path := Path(self._folder.name, str(next(self._numbers))), compression="lz4")
         return path
 
@@ -57,11 +58,28 @@ class Shelf:
             self._folder.cleanup()
 
 
-def of_people(rows: pl.LazyFrame, person: pl.Expr, shelf: Shelf) -> Iterator[pl.DataFrame]:
-    """The rows in parts, in the order of `person`. All of a person's rows are in one."""
+def _telling(rows: pl.LazyFrame, name: str) -> pl.DataFrame:
+    """A few rows that show the form of a column of times: one for each day and month that is written, or its ends."""
+    cells, dtype = decode.column(name), rows.collect_schema()[name]
+    decode.require_readable(name, dtype)
+    if dtype.is_numeric() or dtype.is_temporal():
+        ends = rows.select(cells.min().alias("low"), cells.max().alias("high")).collect()
+        return pl.concat(rows.filter(cells == pl.lit(end).first()).head(1).collect() for end in ends)
+    start = cells.cast(pl.String).str.strip_chars().str.head(len("31/12/"))
+    return rows.unique(start).collect()
+
+
+def of_people(
+    rows: pl.LazyFrame, person: pl.Expr, timed: Sequence[str], shelf: Shelf
+) -> Iterator[tuple[pl.DataFrame, int]]:
+    """The rows in parts, in the order of `person`. All of a person's rows are in one.
+
+    Each comes with its length. After that follow rows from which every part reads the `timed` columns alike.
+    """
     total = rows.select(pl.len()).collect().item()
     if total <= MOST_ROWS:
-        yield rows.collect()
+        whole = rows.collect()
+        yield whole, len(whole)
         return
     dtype = rows.select(person).collect_schema().dtypes()[0]
     key = person.cast(pl.String) if dtype == pl.Categorical else person.to_physical()
@@ -76,8 +94,10 @@ def of_people(rows: pl.LazyFrame, person: pl.Expr, shelf: Shelf) -> Iterator[pl.
         numbers = batch.select(part).to_series().alias(name := max(batch.columns, key=len) + " part")
         for (number,), piece in of_columns([*batch, numbers]).partition_by(name, as_dict=True).items():
             pieces.setdefault(int(str(number)), []).append(shelf.put(piece.drop(name)))
+    telling = pl.concat(_telling(rows, name) for name in timed)
     for number in sorted(pieces):
-        yield pl.concat(map(shelf.take, pieces[number]), rechunk=True)
+        whole = pl.concat([*map(shelf.take, pieces[number]), telling], rechunk=True)
+        yield whole, len(whole) - len(telling)
 
 
 def all_first(parts: Iterator[Visits], shelf: Shelf) -> Iterator[Visits]:
