@@ -11,23 +11,8 @@ from hsuv.analysis import cluster
 from hsuv.analysis.rows import Study, has_weight, number
 from hsuv.errors import counted, listed, option, warn
 from hsuv.responses import codes, decode
-from hsuv.responses.names import fold
+from hsuv.responses.ids import IDS, IMPUTATIONS, TIMES, named_like
 
-_USUAL_IDS = ("id", "patient", "patientid", "person", "personid", "subject", "subjectid", "usubjid", "recordid")
-IDS: tuple[str, ...] = (
-    *_USUAL_IDS,
-    "respondent",
-    "respondentid",
-    "participant",
-    "participantid",
-    "subjid",
-    "patid",
-    "pid",
-)
-IDS += ("ptid", "pidp", "mrn", "nhsnumber", "nhsno", "studyno", "studynumber", "caseid", "patientno")
-_USUAL_TIMES = ("time", "visit", "timepoint")
-TIMES = (*_USUAL_TIMES, "redcapeventname")
-IMPUTATIONS = ("imp", "imputation", "imputationnumber", "mim", "impno")
 _OCCASIONS = (*IMPUTATIONS, *TIMES, "wave", "event", "period", "years", "year", "months", "month", "weeks", "week")
 _COUNTED_EXACTLY = 5_000_000  # rows; beyond that, only if an estimate in fixed memory shows repeats
 
@@ -50,20 +35,6 @@ class Repeats:
         else:
             split = f"If they are visits or imputations, add the column that tells them apart to {option('by')}."
         return f"{split} If they are different people, name all the columns that identify one with {option('id')}."
-
-
-def named_like(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
-    return [name for name in names if fold(name) in wanted and names.count(name) == 1]
-
-
-def sole_id(names: Sequence[str]) -> str | None:
-    found = named_like(names, _USUAL_IDS) or named_like(names, IDS)
-    return found[0] if len(found) == 1 else None
-
-
-def sole_time(names: Sequence[str]) -> str | None:
-    found = named_like(names, _USUAL_TIMES) or named_like(names, TIMES)
-    return found[0] if len(found) == 1 else None
 
 
 def answered(names: Sequence[str], schema: pl.Schema, study: Study) -> pl.Expr:

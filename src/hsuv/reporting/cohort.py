@@ -24,6 +24,7 @@ from hsuv.responses import columns as response_columns
 from hsuv.responses import decode, search, times
 from hsuv.responses.coding import Missing
 from hsuv.responses.columns import Responses
+from hsuv.responses.ids import sole_id, sole_time
 from hsuv.responses.names import fold
 
 
@@ -57,14 +58,14 @@ class Cohort:
 def _with_layout(study: Study, instrument: Instrument) -> tuple[Study, list[Responses] | None]:
     """Long data are recognised by their columns' names. Gives the one set of responses, if there are no pairs."""
     id, given = (
-        study.id or people.sole_id(study.names),
+        study.id or sole_id(study.names),
         [each for each in (study.before, study.after) if each is not None],
     )
     if study.time is not None:
         return replace(study, id=id), None
     if given and (given[0] in study.names or len(response_columns.complete_sets(study.names, instrument)) != 1):
         return study, None
-    found, time = search.find(study.names, instrument, study.columns), people.sole_time(study.names)
+    found, time = search.find(study.names, instrument, study.columns), sole_time(study.names)
     if len(found) > 1:
         return study, None
     if (

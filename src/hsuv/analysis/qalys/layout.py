@@ -31,6 +31,7 @@ from hsuv.frames import kinds
 from hsuv.instruments import families
 from hsuv.responses import codes, dates, decode, times
 from hsuv.responses.columns import complete_sets
+from hsuv.responses.ids import IDS, TIMES, named_like
 from hsuv.responses.names import fold
 from hsuv.responses.times import Clock
 from hsuv.responses.visits import years_named
@@ -223,7 +224,7 @@ def _cells(
     """
     ids = [study.default(name, "id") for name in as_list(request.id)]
     if ids == ["id"] and "id" not in study.names:
-        if likely := people.named_like(study.names, people.IDS):
+        if likely := named_like(study.names, IDS):
             raise ColumnError(
                 f'There is no column "id". If {quoted(likely[0])} identifies a person, pass {option("id", likely[0])}.'
             )
@@ -285,9 +286,7 @@ def _time_column(study: Study, request: Request) -> str:
     time = study.default(request.time, "years")
     if time != "years" or time in study.names:
         return time
-    likely = [
-        name for name in study.names if times.unit_named(name) or "date" in fold(name) or fold(name) in people.TIMES
-    ]
+    likely = [name for name in study.names if times.unit_named(name) or "date" in fold(name) or fold(name) in TIMES]
     likely = [name for name in likely if name not in request.own_times.values()]
     example = f" (such as {listed(likely, 3)})" if likely else ""
     if isinstance(request.visits, Mapping):

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from hsuv.analysis import people
 from hsuv.analysis.qalys.visits import FIRST, PERSON, T, U, Visits
 from hsuv.errors import DataError, listed, option, quoted, warn
 from hsuv.responses import codes, times
+from hsuv.responses.ids import IMPUTATIONS, named_like
 
 _HAS_ID = pl.col("id").is_not_null()
 _TWICE = (~FIRST & (T.shift() == T) & _HAS_ID).fill_null(False)
@@ -83,7 +83,7 @@ def _within_their_days(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _advice_on_repeats(found: Visits) -> str:
-    names = people.named_like(found.study.names, people.IMPUTATIONS)
+    names = named_like(found.study.names, IMPUTATIONS)
     by = option("by", [*found.study.grouping, names[0]]) if names and names[0] not in found.study.grouping else ""
     stacked = f"pass {by}" if by else f"add their number to {option('by')}"
     return f"If the rows are imputations, {stacked}; if episodes, add their column to {option('id')}"
