@@ -8,10 +8,10 @@ import json
 import math
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, TypeVar
 
 from hsuv.catalogue import forms
 from hsuv.catalogue.compare import alone
@@ -59,16 +59,19 @@ _KINDS = {
     str: "text in quotes",
     bool: "true or false",
     list: "a list of texts",
+    tuple: "a list of finite numbers",
     dict: "a [section]",
 }
+ONLY_SCORE = "Add its utilities with score first, and go on from that column."
+Parsed = TypeVar("Parsed")
 
 
-def load(path: Path, *, shipped: bool = False) -> ValueSet:
-    """Read a definition. Its table is built, and its check values tested, on first use."""
+def read(path: Path, noun: str, parse: Callable[[dict[str, Any], str], Parsed]) -> Parsed:
+    """`parse` takes the document and its text."""
     try:
         raw = path.read_bytes()
-        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        found = _parse(tomllib.loads(re.sub("\r+\n?", "\n", text)), None if shipped else str(path))
+        text = re.sub("\r+\n?", "\n", raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+        return parse(tomllib.loads(text), text)
     except OSError as error:
         fault = f"cannot be read: {error.strerror}."
     except UnicodeDecodeError:
@@ -77,11 +80,21 @@ def load(path: Path, *, shipped: bool = False) -> ValueSet:
         fault = f"is not valid TOML: {error}."
     except ValueSetError as error:
         fault = f"is refused: {error}"
-    else:
-        if not found.instrument.is_shipped:
-            _ask_about_the_best(found)
-        return found
-    raise ValueSetError(f"Value set {quoted(path, 500)} {fault}")
+    raise ValueSetError(f"{noun} {quoted(path, 500)} {fault}")
+
+
+def load(path: Path, *, shipped: bool = False) -> ValueSet:
+    """Read a definition. Its table is built, and its check values tested, on first use."""
+    found = read(path, "Value set", lambda document, _: _parse(document, None if shipped else str(path)))
+    if not found.instrument.is_shipped:
+        _ask_about_the_best(found)
+    return found
+
+
+def require_version(document: Mapping[str, Any], known: int) -> None:
+    version = document.get("format_version")
+    if type(version) is int and version != known:
+        raise ValueSetError(f"its format_version is {version}, and this release reads {known}. Upgrade hsuv.")
 
 
 def _ask_about_the_best(own: ValueSet) -> None:
@@ -101,21 +114,21 @@ def _ask_about_the_best(own: ValueSet) -> None:
 
 
 def _parse(document: dict[str, Any], path: str | None) -> ValueSet:
-    version = document.get("format_version")
-    if type(version) is int and version != FORMAT_VERSION:
-        raise ValueSetError(f"its format_version is {version}, and this release reads {FORMAT_VERSION}. Upgrade hsuv.")
+    if "inputs" in document:
+        raise ValueSetError(f"it holds a mapping. {ONLY_SCORE}")
+    require_version(document, FORMAT_VERSION)
     is_own = isinstance(document.get("instrument"), dict)
-    _check_fields(document, _FIELDS | ({"instrument": dict} if is_own else {}))
+    check_fields(document, _FIELDS | ({"instrument": dict} if is_own else {}))
     for name in ("format_version", "id", "instrument", "form"):
         if not str(document.get(name, "")).strip():
             raise ValueSetError(f'the field "{name}" is missing.')
     instrument = _instrument(document["instrument"])
     if document["form"] not in forms.FORMS:
         raise ValueSetError(f'"form" is {quoted(document["form"])}. Choose from {listed(forms.FORMS)}.')
-    _check_fields(document.get("citation", {}), _CITATION, "citation.")
+    check_fields(document.get("citation", {}), _CITATION, "citation.")
     provenance = document.get("provenance", {})
-    _check_fields(provenance, _PROVENANCE, "provenance.")
-    coefficients, states, checks = (_numbers(document, name) for name in ("coefficients", "states", "checks"))
+    check_fields(provenance, _PROVENANCE, "provenance.")
+    coefficients, states, checks = (numbers(document, name) for name in ("coefficients", "states", "checks"))
     tolerance = checks.pop("tolerance", ValueSet.tolerance)
     _check_states(states, instrument, "states")
     _check_states(checks, instrument, "checks")
@@ -144,7 +157,7 @@ def _parse(document: dict[str, Any], path: str | None) -> ValueSet:
 
 def _instrument(given: str | Mapping[str, Any]) -> Instrument:
     if not isinstance(given, str):
-        _check_fields(given, _INSTRUMENT, "instrument.")
+        check_fields(given, _INSTRUMENT, "instrument.")
         return described(given)
     if (found := find_instrument(given)) is None:
         raise ValueSetError(
@@ -156,12 +169,14 @@ def _instrument(given: str | Mapping[str, Any]) -> Instrument:
 def _is(value: object, kind: type) -> bool:
     if kind is float:
         return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+    if kind is tuple:
+        return isinstance(value, list) and all(_is(item, float) for item in value)
     if kind is list:
         return isinstance(value, list) and all(isinstance(item, str) for item in value)
     return type(value) is kind
 
 
-def _check_fields(section: Mapping[str, object], fields: Mapping[str, type], prefix: str = "") -> None:
+def check_fields(section: Mapping[str, object], fields: Mapping[str, type], prefix: str = "") -> None:
     for name, value in section.items():
         if name not in fields:
             near = difflib.get_close_matches(name, fields, n=1)
@@ -171,9 +186,9 @@ def _check_fields(section: Mapping[str, object], fields: Mapping[str, type], pre
             raise ValueSetError(f"{quoted(prefix + name)} must be {_KINDS[fields[name]]}, not {spelled(value)}.")
 
 
-def _numbers(document: Mapping[str, Any], name: str) -> dict[str, float]:
+def numbers(document: Mapping[str, Any], name: str) -> dict[str, float]:
     section = document.get(name, {})
-    _check_fields(section, dict.fromkeys(section, float), f"{name}.")
+    check_fields(section, dict.fromkeys(section, float), f"{name}.")
     return {key: float(value) for key, value in section.items()}
 
 

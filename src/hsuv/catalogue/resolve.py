@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import difflib
 import os
 from collections.abc import Iterable
 from functools import cache
@@ -83,13 +84,34 @@ def by_id(name: str) -> ValueSet:
     if stem in shipped.paths() and not plus:
         return shipped.shipped(stem)
     if stem in shipped.paths() and kind in crosswalk.CROSSWALKS:
+        _require_fit(stem, kind)
         return _shipped_crosswalk(stem, kind)
+    if stem in shipped.mapping_paths():
+        raise UsageError(f"{stem} is a mapping from another questionnaire, and no value set. {definition.ONLY_SCORE}")
     near = shipped.near(stem)
     if plus:
         near = [f"{id}+{fits}" for id in near if (fits := crosswalk.crosswalk_of(shipped.shipped(id)))]
+    near = difflib.get_close_matches(stem, shipped.mapping_paths(), 3, 0.7) or near
+    near = near or (shipped.matching(stem, shipped.mapping_paths()) if stem else [])
     more = f" and {len(near) - 10} more" if len(near) > 10 else ""
     advice = f"Did you mean {', '.join(near[:10])}{more}? " if near else ""
     raise UnknownValueSetError(f"There is no value set {quoted(name)}. {advice}{_how_to_list()}")
+
+
+def _require_fit(id: str, kind: str) -> None:
+    """Who adds +crosswalk to a 5L set most likely wants that country's crosswalk, which rests on its 3L set."""
+    named, (valued, reported) = shipped.shipped(id), crosswalk.CROSSWALKS[kind]
+    if named.instrument.id != reported:
+        return
+    others = (shipped.shipped(each) for each in shipped.paths() if each.startswith(valued))
+    meant = sorted(
+        (f"{each.id}+{kind}" for each in others if each.place == named.place), key=lambda each: "-vas" in each
+    )
+    if meant:
+        raise UnknownValueSetError(
+            f"+{kind} scores {named.instrument.name} responses on a set of the other version. Did you mean "
+            f"{' or '.join(meant)}? For that version's responses on {id}, it is {id}+{crosswalk.crosswalk_of(named)}."
+        )
 
 
 @cache

@@ -26,6 +26,7 @@ _OTHER_NAMES = {
     "eq 5d": "eq5d",
     "eq5d3l": "eq5d 3l",
     "eq5d5l": "eq5d 5l",
+    "sf 12": "sf12",
     "aqol4d": "aqol 4d",
     "aqol6d": "aqol 6d",
 }
@@ -41,6 +42,11 @@ def paths() -> dict[str, Path]:
 
 
 @cache
+def mapping_paths() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((VALUESETS / "mappings").glob("*.toml"))}
+
+
+@cache
 def shipped(id: str) -> ValueSet:
     return definition.load(paths()[id], shipped=True)
 
@@ -50,6 +56,10 @@ def _words(text: str) -> set[str]:
     for name, short in _OTHER_NAMES.items():
         text = re.sub(rf"\b{name}\b", short, text)
     return set(text.split())
+
+
+def same_words(one: str, other: str) -> bool:
+    return _words(one) == _words(other)
 
 
 def matching(query: str, ids: Iterable[str]) -> list[str]:

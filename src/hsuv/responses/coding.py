@@ -134,9 +134,10 @@ class Coding:
             code_labels={**self.code_labels, **other.code_labels},
         )
 
-    def merged(self) -> Coding:
-        """With the labels of all dimensions together, for a reader that needs to know only which were named."""
-        return functools.reduce(Coding._with, self.by_dimension.values(), self)
+    def merged(self, keys: Iterable[str] | None = None) -> Coding:
+        """With the labels of some dimensions; or of all, for a reader that needs to know only which were named."""
+        chosen = self.by_dimension if keys is None else keys
+        return functools.reduce(Coding._with, map(self.by_dimension.__getitem__, chosen), self)
 
     def require_dimensions(self, instrument: Instrument, sets: Sequence[Sequence[str]]) -> None:
         """Refuse labels for a dimension that none of these sets of columns has."""

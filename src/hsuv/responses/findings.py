@@ -142,16 +142,7 @@ class Findings:
 
     def describe(self, cells: pl.DataFrame) -> str:
         """The commonest bad cells, and the options that may explain them."""
-        shown = cells.sort(pl.col("value").eq_missing(OTHER_VALUES), -pl.col("count"), maintain_order=True)
-        sentences = [
-            f"Column {quoted(name)} holds {_shown(value)} in {counted(count)} "
-            f"({reason}{f'; first in row {row:,}' if row else ''})."
-            for name, value, reason, count, row in shown.head(3).iter_rows()
-        ]
-        if len(cells) > 3:
-            lister = phrase(python="hsuv.check()", cli="`hsuv check`", r="hsuv_check()")
-            sentences.append(f"{lister} lists {len(cells) - 3} more.")
-        return " ".join(sentences + self.advice(shown))
+        return " ".join(commonest_cells(cells) + self.advice(_commonest_first(cells)))
 
     def advice(self, cells: pl.DataFrame) -> list[str]:
         advice = [text for key in self.keys if (text := key.advice(cells.filter(column=key.column)))]
@@ -166,6 +157,23 @@ class Findings:
         return advice + questions.about_cells(
             [(self._responses(name), name, value) for name, value in values], self.coding
         )
+
+
+def _commonest_first(cells: pl.DataFrame) -> pl.DataFrame:
+    return cells.sort(pl.col("value").eq_missing(OTHER_VALUES), -pl.col("count"), maintain_order=True)
+
+
+def commonest_cells(cells: pl.DataFrame) -> list[str]:
+    """A sentence for each of the first few rows of a problems table."""
+    sentences = [
+        f"Column {quoted(name)} holds {_shown(value)} in {counted(count)} "
+        f"({reason}{f'; first in row {row:,}' if row else ''})."
+        for name, value, reason, count, row in _commonest_first(cells).head(3).iter_rows()
+    ]
+    if len(cells) > 3:
+        lister = phrase(python="hsuv.check()", cli="`hsuv check`", r="hsuv_check()")
+        sentences.append(f"{lister} lists {len(cells) - 3} more.")
+    return sentences
 
 
 def _shown(value: str | None) -> str:

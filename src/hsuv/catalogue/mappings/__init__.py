@@ -1,0 +1,1 @@
+"""Mappings from other questionnaires: their files, and the one SQL expression that each becomes."""
