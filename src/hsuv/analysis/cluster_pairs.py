@@ -54,7 +54,10 @@ def gather(study: Study, sources: Sequence[Responses] | Sequence[str], extras: E
     carried = dict(zip(study.groups, map(cells.cell, study.grouping), strict=True))
     carried |= {"w": cells.number(study.weights)} if study.weights else {}
     carried |= {name: cells.cell(column) for name, column in extras.columns.items()}
-    frame, labels = cells.table.worked(query), [each.name if isinstance(each, Responses) else each for each in sources]
+    frame, labels = (
+        cells.table.worked(query.stages),
+        [each.name if isinstance(each, Responses) else each for each in sources],
+    )
     if study.time is None:
         visits = dict(zip(VISITS, values, strict=False))
         return People(

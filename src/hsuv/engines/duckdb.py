@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
-from hsuv.engines import sql
+from hsuv.engines import mapped, sql
+from hsuv.engines.input_findings import InputFindings
+from hsuv.engines.inputs import MappingPlan
 from hsuv.engines.interface import Pivot, Plan, Widened
 from hsuv.engines.polars import InMemory
 from hsuv.frames import identifier
@@ -83,13 +85,18 @@ class DuckDB(InMemory):
         return _Relation(self.rows.native).distinct(column, limit)
 
     def score(self, plan: Plan, texts: Mapping[str, str]) -> tuple[Any, Findings | None]:
+        query = sql.Query(_Relation(self.rows.native), plan, base_7=True)
+        return self._extended(query.stages, query.outputs() | {name: literal(t) for name, t in texts.items()}), None
+
+    def map(self, plan: MappingPlan) -> tuple[Any, InputFindings | None]:
+        return self._extended(*mapped.query(_Relation(self.rows.native), plan)), None
+
+    def _extended(self, stages: Sequence[Mapping[str, str]], added: Mapping[str, str]) -> Any:
         relation = self.rows.native
-        query = sql.Query(_Relation(relation), plan, base_7=True)
-        for stage in query.stages:
+        for stage in stages:
             relation = relation.project(f"*, {_named(stage)}")
-        added = query.outputs() | {name: literal(text) for name, text in texts.items()}
         kept = ", ".join(f"#{place} AS {identifier(name)}" for place, name in enumerate(self.rows.names, start=1))
-        return relation.project(f"{kept}, {_named(added)}"), None
+        return relation.project(f"{kept}, {_named(added)}")
 
     def widen(self, pivot: Pivot) -> Widened:
         table = _Relation(self.rows.native)

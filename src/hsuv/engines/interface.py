@@ -11,6 +11,8 @@ from typing import Any
 import polars as pl
 
 from hsuv.catalogue.valueset import ValueSet
+from hsuv.engines.input_findings import InputFindings
+from hsuv.engines.inputs import MappingPlan
 from hsuv.frames import Rows
 from hsuv.responses.coding import Coding
 from hsuv.responses.columns import Responses
@@ -108,6 +110,13 @@ class Engine(ABC):
     @abstractmethod
     def score(self, plan: Plan, texts: Mapping[str, str]) -> tuple[Any, Findings | None]:
         """The frame with the plan's outputs and a column for each text. A query has no findings yet."""
+
+    @abstractmethod
+    def inspect_inputs(self, plan: MappingPlan) -> InputFindings: ...
+
+    @abstractmethod
+    def map(self, plan: MappingPlan) -> tuple[Any, InputFindings | None]:
+        """As `score`, for mappings from other questionnaires."""
 
     @abstractmethod
     def widen(self, pivot: Pivot) -> Widened: ...

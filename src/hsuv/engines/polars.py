@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from hsuv.engines import expressions
+from hsuv.engines import expressions, mapped
+from hsuv.engines.input_findings import InputFindings
+from hsuv.engines.inputs import MappingPlan
 from hsuv.engines.interface import Engine, Pivot, Plan, Widened
 from hsuv.frames import as_text, collect, masked, of_columns, plain
 from hsuv.responses import categories, decode, reasons
@@ -46,6 +48,17 @@ class InMemory(Engine):
     def _added(self, scorer: Scorer) -> pl.DataFrame:
         return scorer.score(self.rows.collect(scorer.plan.inputs))
 
+    def inspect_inputs(self, plan: MappingPlan) -> InputFindings:
+        mapper = mapped.Mapper(plan)
+        for batch in self.rows.batches(plan.inputs):
+            mapper.score(plan.honoured(batch, self.rows.labels(plan.inputs)))
+        return mapper.findings
+
+    def map(self, plan: MappingPlan) -> tuple[Any, InputFindings | None]:
+        mapper = mapped.Mapper(plan)
+        inputs = plan.honoured(self.rows.collect(plan.inputs), self.rows.labels(plan.inputs))
+        return self.rows.with_columns(mapper.score(inputs)), mapper.findings
+
     def widen(self, pivot: Pivot) -> Widened:
         wide = _pivot(self.rows.scan(pivot.inputs), pivot).collect()
         conflicts = wide.filter(pl.any_horizontal(pivot.flags))
@@ -56,6 +69,9 @@ class Lazy(InMemory):
     def score(self, plan: Plan, texts: Mapping[str, str]) -> tuple[Any, Findings | None]:
         scored = expressions.with_workings(self.rows.native, plan).drop(pl.selectors.starts_with(expressions.TEMPORARY))
         return scored.with_columns(_literals(texts)), None
+
+    def map(self, plan: MappingPlan) -> tuple[Any, InputFindings | None]:
+        return mapped.with_outputs(self.rows.native, plan).drop(pl.selectors.starts_with(expressions.TEMPORARY)), None
 
     def widen(self, pivot: Pivot) -> Widened:
         wide = _pivot(self.rows.scan(pivot.inputs), pivot)

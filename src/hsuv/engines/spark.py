@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import polars as pl
 
-from hsuv.engines import sql
+from hsuv.engines import mapped, sql
+from hsuv.engines.input_findings import InputFindings
+from hsuv.engines.inputs import MappingPlan
 from hsuv.engines.interface import Engine, Pivot, Plan, Widened
 from hsuv.responses import reasons
 from hsuv.responses.coding import SPACES
@@ -62,9 +64,13 @@ class Table(sql.Table):
         values = self.frame.selectExpr(self.text(column)).distinct()
         return [value for (value,) in (values.limit(limit) if limit else values).collect()]
 
-    def worked(self, query: sql.Query) -> Any:
+    def shown(self, column: str) -> str:
+        text = self.text(column)
+        return f"regexp_replace({text}, '[.]0$', '')" if self.kind(column) == "float" else text
+
+    def worked(self, stages: Sequence[Mapping[str, str]]) -> Any:
         frame = self.frame
-        for stage in query.stages:
+        for stage in stages:
             frame = frame.selectExpr("*", *(f"{value} AS {name}" for name, value in stage.items()))
         return frame
 
@@ -95,7 +101,15 @@ class Spark(Engine):
         table = Table(self.rows.native, plan.inputs)
         query = sql.Query(table, plan)
         added = query.outputs() | {name: table.literal(text) for name, text in texts.items()}
-        return table.extended(table.worked(query), added), None
+        return table.extended(table.worked(query.stages), added), None
+
+    def inspect_inputs(self, plan: MappingPlan) -> InputFindings:
+        return _input_findings(self.rows.native, plan)
+
+    def map(self, plan: MappingPlan) -> tuple[Any, InputFindings | None]:
+        table = Table(self.rows.native, plan.inputs)
+        stages, added = mapped.query(table, plan)
+        return table.extended(table.worked(stages), added), None
 
     def widen(self, pivot: Pivot) -> Widened:
         from pyspark.sql.functions import expr
@@ -114,14 +128,9 @@ def counts(frame: Any, plan: Plan) -> Any:
     table = Table(frame, plan.inputs)
     query = sql.Query(table, plan)
 
-    def entry(when: str, task: int, column: int, value: str) -> str:
-        return f"CASE WHEN {when} THEN named_struct('task', {task}, 'place', {column}, 'value', {value}) END"
-
-    def shown(column: str) -> str:
-        text = table.text(column)
-        return f"regexp_replace({text}, '[.]0$', '')" if table.kind(column) == "float" else text
-
-    entries = [entry(f"{name} IS NULL", _KEY, n, shown(plan.keys[n].column)) for n, name in enumerate(query.classes)]
+    entries = [
+        _entry(f"{name} IS NULL", _KEY, n, table.shown(plan.keys[n].column)) for n, name in enumerate(query.classes)
+    ]
     one_instrument = len({task.responses.instrument for task in plan.tasks}) == 1
     for number, (task, numbers, position) in enumerate(zip(plan.tasks, query.numbers, query.positions, strict=True)):
         served = f"{query.choice(task)} IS NOT NULL"
@@ -133,26 +142,60 @@ def counts(frame: Any, plan: Plan) -> Any:
             f"WHEN greatest({', '.join(levels)}) > {task.responses.instrument.shorter_version or 0} "
             "THEN 'high' ELSE 'low' END"
         )
-        entries.append(entry(checked, number, _ROW, outcome))
+        entries.append(_entry(checked, number, _ROW, outcome))
         for place, column in enumerate(task.responses.columns):
             read = position if task.responses.is_profile else levels[place]
             bad = f"{checked} AND {read} IS NULL AND {table.cell(column)} IS NOT NULL"
-            entries.append(entry(bad, number, place, shown(column)))
-    found = table.worked(query).selectExpr(f"inline(array_compact(array({', '.join(entries)})))")
+            entries.append(_entry(bad, number, place, table.shown(column)))
+    return _counted(table.worked(query.stages), entries)
+
+
+def _entry(when: str, task: int, column: int, value: str) -> str:
+    return f"CASE WHEN {when} THEN named_struct('task', {task}, 'place', {column}, 'value', {value}) END"
+
+
+def _counted(frame: Any, entries: Sequence[str]) -> Any:
+    found = frame.selectExpr(f"inline(array_compact(array({', '.join(entries)})))")
     return found.groupBy("task", "place", "value").count()
 
 
-def _findings(frame: Any, plan: Plan) -> Findings:
-    """A Spark frame has no row numbers, so `first_row` is null."""
-    findings = plan.findings()
+def _fetched(counted: Any) -> Iterator[tuple[int, int, pl.DataFrame]]:
+    """For each task and place, the values. A Spark frame has no row numbers, so `first_row` is null."""
     schema = {"task": pl.Int64, "place": pl.Int64, "value": pl.String, "count": pl.Int64}
-    rows, fetched = counts(frame, plan).toLocalIterator(), []
+    rows, fetched = counted.toLocalIterator(), []
     while chunk := list(itertools.islice(rows, _FETCH)):
         fetched.append(pl.DataFrame([tuple(row) for row in chunk], schema=schema, orient="row"))
-    counted = pl.concat(fetched or [pl.DataFrame(schema=schema)]).with_columns(first_row=pl.lit(None, pl.Int64))
-    ordered = counted.sort("task", "place", -pl.col("count"), "value")
-    for _, found in ordered.group_by("task", "place", maintain_order=True):
-        task, place = found["task"][0], found["place"][0]
+    whole = pl.concat(fetched or [pl.DataFrame(schema=schema)]).with_columns(first_row=pl.lit(None, pl.Int64))
+    for found in whole.sort("task", "place", -pl.col("count"), "value").partition_by("task", "place"):
+        yield found["task"][0], found["place"][0], found
+
+
+def _input_findings(frame: Any, plan: MappingPlan) -> InputFindings:
+    table, findings, entries = Table(frame, plan.inputs), InputFindings(plan), []
+    stages, added = mapped.query(table, plan)
+    for number, job in enumerate(plan.jobs):
+        utility, _, flag = map(added.__getitem__, job.outputs)
+        outcome = f"CASE WHEN {flag} IS NOT NULL THEN 'above' WHEN {utility} IS NOT NULL THEN 'scored' ELSE 'none' END"
+        entries.append(_entry("true", number, _ROW, outcome))
+        for place, each in enumerate(job.readings):
+            # The ordinary cells are counted under null.
+            ordinary = mapped.is_ordinary_in_sql(number, place, each.input)
+            value = f"CASE WHEN {ordinary} THEN NULL ELSE {table.shown(each.column)} END"
+            entries.append(_entry(f"{table.cell(each.column)} IS NOT NULL", number, place, value))
+    for task, place, found in _fetched(_counted(table.worked(stages), entries)):
+        total, own = int(found["count"].sum()), findings.outcomes[task]
+        if place == _ROW:
+            rows = dict(found.select("value", "count").iter_rows())
+            findings.rows, own.scored, own.above_1 = total, total - rows.get("none", 0), rows.get("above", 0)
+        else:
+            own.columns[place].counts["cells"] = total
+            findings.add(own.columns[place], found.drop_nulls("value"))
+    return findings
+
+
+def _findings(frame: Any, plan: Plan) -> Findings:
+    findings = plan.findings()
+    for task, place, found in _fetched(counts(frame, plan)):
         if task == _KEY:
             key = plan.keys[place]
             findings.cells.add(key.column, found.with_columns(reason=key.reason(pl.col("value"))))

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import polars as pl
 
+from hsuv.catalogue.mappings import formula
 from hsuv.catalogue.parts import Parts
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.engines.interface import Pivot, Plan, Task
@@ -74,6 +75,7 @@ class Table(ABC):
 
     divide: str
     text_type = "STRING"
+    double_type = "DOUBLE"
     byte_count = "octet_length"
 
     @abstractmethod
@@ -110,6 +112,9 @@ class Table(ABC):
     def narrowed(self, column: str) -> str:
         """Trimmed, and with ordinary digits for full-width ones."""
         return self.trim(f"translate({self.text(column)}, {self.literal(WIDE)}, {self.literal(NARROW)})")
+
+    def double(self, value: float) -> str:
+        return formula.double(value)
 
     def integer(self, number: str) -> str:
         """A whole number or its digits as an integer, or NULL if it is too large."""

@@ -5,9 +5,7 @@ from __future__ import annotations
 import dataclasses
 import os
 import re
-import shutil
 import sys
-import tempfile
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -64,9 +62,7 @@ _FORMATS: tuple[tuple[bytes | None, tuple[str, ...], Opener, tuple[str, ...]], .
 def _spooled(name: str, chunks: Iterable[bytes], stack: ExitStack, suffix: str = "") -> Path:
     """A private copy, for input that must be read more than once or out of order."""
     try:
-        folder = tempfile.mkdtemp(prefix="hsuv-")
-        stack.callback(shutil.rmtree, folder, ignore_errors=True)
-        path = Path(folder) / f"input{suffix}"
+        path = Path(stack.enter_context(private_folder())) / f"input{suffix}"
         with path.open("wb") as file:
             file.writelines(chunks)
     except OSError as error:

@@ -8,7 +8,9 @@ from typing import Any
 
 import polars as pl
 
-from hsuv.engines import sql
+from hsuv.engines import mapped, sql
+from hsuv.engines.input_findings import InputFindings
+from hsuv.engines.inputs import MappingPlan
 from hsuv.engines.interface import Engine, Plan
 from hsuv.engines.polars import InMemory, Scorer
 from hsuv.frames import Rows, of_columns
@@ -140,3 +142,7 @@ class _InDatabase(InMemory):
         return Added(
             self._number, added | {name: self._table.literal(t) for name, t in texts.items()}, is_sql=True
         ), None
+
+    def map(self, plan: MappingPlan) -> tuple[Any, InputFindings | None]:
+        results = [mapped.as_subquery(mapped.projections(self._table, job)) for job in plan.jobs]
+        return Added(self._number, mapped.outputs(self._table, plan, results), is_sql=True), None

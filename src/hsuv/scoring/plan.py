@@ -51,7 +51,7 @@ def make(
     if isinstance(value_set, Mapping):
         raise UsageError(f"Value sets with names need {option('by')}, the column that holds those names.")
     sets = resolve.several(value_set)
-    _require_name(name)
+    require_name(name)
     tasks = []
     for instrument in dict.fromkeys(each.instrument for each in sets):
         for responses, stem in _labelled(available, instrument, columns, name):
@@ -85,7 +85,7 @@ def per_class(
     name: str,
 ) -> Plan:
     """A plan that scores each row on the value set of its class. The last key varies fastest."""
-    _require_name(name)
+    require_name(name)
     require_columns([key.column for key in keys], available)
     coding.require_columns(available)
     tasks = []
@@ -96,7 +96,7 @@ def per_class(
     return Plan(tasks, coding, keys)
 
 
-def _require_name(name: object) -> None:
+def require_name(name: object) -> None:
     if not isinstance(name, str) or not name.strip():
         raise UsageError(f"{option('name')} must be the name of the new column, not {spelled(name)}.")
 

@@ -6,11 +6,15 @@ import contextvars
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import IO, Any
+from typing import IO, Any, overload
 
 import polars as pl
 
+from hsuv import frames
+from hsuv.engines.input_findings import InputFindings
+from hsuv.engines.inputs import MappingPlan
 from hsuv.engines.interface import Plan
+from hsuv.engines.mapped import Mapper
 from hsuv.engines.polars import Scorer
 from hsuv.errors import FileError
 from hsuv.files import writer
@@ -25,6 +29,18 @@ from hsuv.storage import reason
 
 # Told the share of the file done, and the rows so far.
 Progress = Callable[[float, int], None]
+AnyPlan = Plan | MappingPlan
+AnyFindings = Findings | InputFindings
+
+
+def _scorer(plan: AnyPlan) -> Scorer | Mapper:
+    return Scorer(plan) if isinstance(plan, Plan) else Mapper(plan)
+
+
+def _honoured(source: Source, batch: pl.DataFrame, plan: AnyPlan) -> pl.DataFrame:
+    if isinstance(plan, Plan):
+        return source.honoured(batch, plan.inputs, plan.coding)
+    return plan.honoured(frames.collect(batch, plan.inputs), source.labels)
 
 
 def distinct(source: Source, column: str, limit: int) -> list[str | None]:
@@ -36,7 +52,7 @@ def distinct(source: Source, column: str, limit: int) -> list[str | None]:
     return list(found)
 
 
-def _require_rows(source: Source, findings: Findings) -> None:
+def _require_rows(source: Source, findings: AnyFindings) -> None:
     if not findings.rows:
         raise refusal(source.name, "it has a header and no rows, so no row can be scored. Check the export.")
 
@@ -60,21 +76,30 @@ def _batches(source: Source, hints: Hints) -> Iterator[pl.DataFrame]:
         reader.shutdown(wait=False)  # After an error, this may run in the reader's own thread.
 
 
-def _only_inputs(plan: Plan, agreement: Agreement) -> Hints:
-    return Hints(only=[*plan.inputs, *agreement.tolerances], levels=plan.level_columns)
+def _only_inputs(plan: AnyPlan, agreement: Agreement) -> Hints:
+    return Hints(
+        only=[*plan.inputs, *agreement.tolerances], levels=plan.level_columns if isinstance(plan, Plan) else set()
+    )
 
 
-def inspect(source: Source, plan: Plan, progress: Progress, agreement: Agreement) -> Findings:
-    scorer = Scorer(plan)
+@overload
+def inspect(source: Source, plan: Plan, progress: Progress, agreement: Agreement) -> Findings: ...
+@overload
+def inspect(source: Source, plan: MappingPlan, progress: Progress, agreement: Agreement) -> InputFindings: ...
+def inspect(source: Source, plan: AnyPlan, progress: Progress, agreement: Agreement) -> AnyFindings:
+    scorer = _scorer(plan)
     for batch in _batches(source, _only_inputs(plan, agreement)):
-        agreement.add(batch, scorer.score(source.honoured(batch, plan.inputs, plan.coding)))
+        agreement.add(batch, scorer.score(_honoured(source, batch, plan)))
         progress(source.progress, scorer.rows)
     _require_rows(source, scorer.findings)
     return scorer.findings
 
 
-def _about(plan: Plan) -> dict[str, Any]:
+def _about(plan: AnyPlan) -> dict[str, Any]:
     """For each new column, the method and the scale of its values."""
+    if isinstance(plan, MappingPlan):
+        fields = ("description", "method", "scale", "citation", "population")
+        return {job.name: {job.mapping.id: {key: getattr(job.mapping, key) for key in fields}} for job in plan.jobs}
     about: dict[str, Any] = {}
     for task in plan.tasks:
         for name, sets in task.outputs.items():
@@ -92,8 +117,8 @@ def _about(plan: Plan) -> dict[str, Any]:
 
 
 def score_file(
-    source: Source, plan: Plan, output: str | IO[bytes], *, strict: bool, progress: Progress, agreement: Agreement
-) -> tuple[Findings, list[str]]:
+    source: Source, plan: AnyPlan, output: str | IO[bytes], *, strict: bool, progress: Progress, agreement: Agreement
+) -> tuple[Any, list[str]]:
     """Write the rows with their utilities, to a path or as CSV to a stream. Returns the findings and warnings.
 
     Nothing reaches the output until the last row has been judged.
@@ -101,16 +126,16 @@ def score_file(
     plans.require_new(plan.outputs, source.columns)
     separator = writer.separator_of(output) if isinstance(output, str) else ","
     typer = Typer(source.columns, source.separator) if source.separator and not separator else None
-    outcome: list[tuple[Findings, list[str]]] = []
+    outcome: list[tuple[AnyFindings, list[str]]] = []
 
     def scored() -> Iterator[pl.DataFrame]:
-        scorer = Scorer(plan)
+        scorer = _scorer(plan)
         agreement.clear()
         hints = _only_inputs(plan, agreement) if separator == source.separator else Hints()
         if separator:  # the header
-            yield pl.DataFrame(schema={**source.schema, **dict.fromkeys(plan.outputs, pl.Float64)})
+            yield pl.DataFrame(schema={**source.schema, **dict.fromkeys(plan.outputs, pl.Null)})
         for batch in _batches(source, hints):
-            added = scorer.score(source.honoured(batch, plan.inputs, plan.coding))
+            added = scorer.score(_honoured(source, batch, plan))
             agreement.add(batch, added)
             if typer:
                 batch = typer.convert(batch)
