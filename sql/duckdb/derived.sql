@@ -23,7 +23,8 @@ SELECT
 
 -- The short lists that the macros index into. That is as fast as a join, and DuckDB copies a list for every
 -- 2,048 rows, so it must be short. A small instrument's tables are spread over the grid, with NULL at the levels
--- that it lacks. Each list is also there as text of a fixed width. The odd names keep these columns from hiding those of a user's query.
+-- that it lacks. A value set's list is also there as text of a fixed width.
+-- The odd names keep these columns from hiding those of a user's query.
 CREATE OR REPLACE TABLE hsuv_index AS
 WITH spread AS (
     SELECT i.instrument, list(s.n ORDER BY g.place ASC) AS own_rows
@@ -31,7 +32,9 @@ WITH spread AS (
     LEFT JOIN hsuv_part_states AS s ON s.instrument = i.instrument AND s.state = g.state
     WHERE i.is_small GROUP BY i.instrument
 )
-SELECT *, array_to_string(list_transform(hsuv_list, lambda v: rpad(coalesce(v::VARCHAR, ''), {{ text_width }}, ' ')), '') AS hsuv_values
+SELECT *, CASE WHEN hsuv_kind = 'value set'
+    THEN array_to_string(list_transform(hsuv_list, lambda v: rpad(coalesce(v::VARCHAR, ''), {{ text_width }}, ' ')), '')
+END AS hsuv_values
 FROM (SELECT
     id AS hsuv_id,
     family AS hsuv_family,

@@ -4,7 +4,9 @@ DECLARE
     each_one record;
 BEGIN
     FOR each_one IN
-        SELECT oid::regprocedure AS name, about FROM pg_proc JOIN (VALUES
+        SELECT oid::regprocedure AS name, about FROM pg_proc JOIN (
+            SELECT function, format('A utility on the scale of %s, mapped from %s. See hsuv_mappings.', scale, questionnaire) FROM hsuv_mappings
+            UNION ALL VALUES
 {%- for each in families %}
             ('hsuv_{{ each.family }}', 'The utility of {{ family_name(each) }} levels on a value set, or NULL if one is no level.'),
 {%- endfor %}
@@ -38,5 +40,6 @@ BEGIN
 END $$;
 
 COMMENT ON TABLE hsuv_value_sets IS 'The value sets that are installed, with their citations.';
+COMMENT ON TABLE hsuv_mappings IS 'The mappings from other questionnaires, each with its function, inputs and citation.';
 COMMENT ON TABLE hsuv_utilities IS 'The utility of every state, as a profile, on every value set.';
 COMMENT ON TABLE hsuv_version IS 'The format of these tables, and the release of hsuv that wrote them.';

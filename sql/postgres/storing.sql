@@ -10,7 +10,11 @@ WHERE (n.id, n.instrument, n.layout) = (o.id, o.instrument, o.layout) AND (n.uti
 -- of the user's calls cannot always be seen, so any that mentions hsuv counts, and any that mentions one of those.
 DO $$
 DECLARE
-    replaced text := (SELECT min(id) FROM hsuv_lookups_new JOIN hsuv_lookups USING (id));
+    remade text[] := ARRAY(SELECT function FROM hsuv_mappings_new AS n JOIN hsuv_mappings AS o USING (function) WHERE n.digest <> o.digest);
+    replaced text := coalesce(
+        (SELECT 'value set "' || min(id) || '"' FROM hsuv_lookups_new JOIN hsuv_lookups USING (id)), 'mapping ' || remade[1]
+    );
+    earlier regprocedure;
     holder text;
 BEGIN
     IF replaced IS NULL THEN
@@ -31,9 +35,16 @@ BEGIN
         SELECT FROM pg_attrdef AS d JOIN pg_attribute ON (attrelid, attnum) = (adrelid, adnum) WHERE d.oid = objid AND attgenerated <> ''
     ));
     IF holder IS NOT NULL THEN
-        RAISE 'The value set "%" is installed with other values. What is stored from hsuv, on this set or another, includes: %. Nothing was changed.', replaced, holder
+        RAISE 'The % is installed with other values. What is stored from hsuv, on this set or another, includes: %. Nothing was changed.', replaced, holder
         USING HINT = 'Give the new values an id of their own. Or drop what holds the old ones, run this script, and create it again.';
     END IF;
+    -- A function cannot be replaced by one with other inputs.
+    FOR earlier IN
+        SELECT oid FROM pg_proc WHERE proname = ANY (remade) AND pronamespace = quote_ident(current_schema())::regnamespace
+    LOOP
+        EXECUTE format('DROP FUNCTION %s', earlier);
+    END LOOP;
+    DELETE FROM hsuv_mappings WHERE function = ANY (remade);
 END $$;
 
 DELETE FROM hsuv_utilities WHERE value_set IN (SELECT id COLLATE "C" FROM hsuv_lookups_new JOIN hsuv_lookups USING (id));

@@ -23,3 +23,9 @@ CREATE TABLE IF NOT EXISTS hsuv_parts (
 CREATE TABLE IF NOT EXISTS hsuv_lookups (
     id {{ text }}{{ " PRIMARY KEY" if dialect == "postgres" }}, instrument {{ text }}, layout {{ text }}, utilities float8[]
 );
+
+-- The mappings from other questionnaires. Each has a `function` of its inputs, in their order.
+CREATE TABLE IF NOT EXISTS hsuv_mappings (
+    id {{ text }}{{ " PRIMARY KEY" if dialect == "postgres" }}, questionnaire {{ text }}, scale {{ text }}, form {{ text }}, population {{ text }},
+    verified {{ text }}, citation {{ text }}, inputs {{ text }}, notes {{ text }}, function {{ text }}, digest {{ text }}
+);

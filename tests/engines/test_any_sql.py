@@ -12,6 +12,7 @@ import pytest
 import sqlglot
 
 import hsuv
+from hsuv.catalogue.mappings import finding
 from hsuv.databases import dialects
 
 from support.data import CANADA, ENGLAND, EQ5D, ROOT, UK_3L
@@ -162,3 +163,16 @@ def test_the_command_and_the_dbt_model_in_the_docs(cli):
         ("--dialect", "sqlite", "--temporary"),
     ):
         assert cli("sql", *arguments).status == 2
+
+
+@pytest.mark.parametrize("id", [*hsuv.mappings()["id"], "sf12-gray-2006+eq5d-3l-japan-2002"])
+def test_a_mapping_as_an_expression(database, id):
+    rng, inputs = random.Random(2), finding.find(id).as_given
+    rows = [[rng.choice(e.levels) if e.levels else rng.uniform(e.low, e.high) for e in inputs] for _ in range(40)]
+    rows += [[*rows[0][:-1], cell] for cell in (None, 101, -9)]
+    database.load(names := [each.name for each in inputs], rows)
+    cap = "lawrence" in id
+    expected = hsuv.score(pl.LazyFrame(rows, dict.fromkeys(names, pl.Float64), orient="row"), id, cap=cap).collect()
+    found = database.values(f"SELECT n, {hsuv.sql_expression(id, dialect=database.name, cap=cap)} FROM responses")
+    assert found[:-3] == pytest.approx(expected["utility"].head(-3).to_list(), abs=1e-12)
+    assert found[-3:] == [None] * 3

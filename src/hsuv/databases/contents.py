@@ -3,16 +3,21 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import polars as pl
 
 import hsuv
 from hsuv.catalogue import resolve, shipped
+from hsuv.catalogue.mappings import finding
+from hsuv.catalogue.mappings.model import MappingDefinition
 from hsuv.catalogue.valueset import ValueSet
+from hsuv.databases import mappings
 from hsuv.engines import sql
-from hsuv.errors import UsageError, ValueSetError, quoted, warn
+from hsuv.errors import UsageError, ValueSetError, phrase, quoted, warn
 from hsuv.instruments import DIGITS_IN_INT32, Instrument, instruments
 from hsuv.mapping import dsu_store
 
@@ -41,10 +46,12 @@ def in_utilities(instrument: Instrument) -> bool:
 class Contents:
     sets: list[ValueSet]
     dsu: list[dsu_store.Table]
+    own_mappings: Sequence[MappingDefinition] = ()
 
     @classmethod
     def of(cls, value_sets: Any, *, with_shipped: bool, dsu: bool) -> Contents:
-        """The chosen sets, or all the shipped ones, each with its crosswalk."""
+        """The chosen sets, or all the shipped ones, each with its crosswalk; and any mappings among them."""
+        own_mappings, value_sets = finding.apart(value_sets)
         chosen = [] if value_sets is None else resolve.several(value_sets)
         for each in chosen:
             if each.id.lower().partition("+")[0] in shipped.paths() and not _agree(each, resolve.by_id(each.id)):
@@ -53,7 +60,16 @@ class Contents:
                     "other values. Give it an id of its own."
                 )
         every = resolve.all_shipped() if with_shipped or not chosen else []
-        return cls(resolve.with_crosswalks(every + chosen), dsu_store.imported() if dsu else [])
+        return cls(resolve.with_crosswalks(every + chosen), dsu_store.imported() if dsu else [], own_mappings)
+
+    @cached_property
+    def mappings(self) -> list[MappingDefinition]:
+        return mappings.with_shipped(self.own_mappings)
+
+    def require_no_mapping(self, where: str) -> None:
+        if self.own_mappings:
+            expression = phrase(python="sql_expression()", cli="--expression", r="hsuv_sql_expression()")
+            raise UsageError(f"A mapping is no table, so {where} cannot hold it. Use {expression}.")
 
     @property
     def own_instruments(self) -> tuple[Instrument, ...]:
@@ -79,6 +95,7 @@ class Contents:
             "hsuv_dimensions": pl.concat(map(_dimension_rows, every)),
             "hsuv_parts": pl.concat(map(_part_rows, every)),
             "hsuv_lookups": self._lookups(),
+            "hsuv_mappings": mappings.rows(self.mappings),
         }
 
     def _lookups(self) -> pl.DataFrame:

@@ -83,9 +83,3 @@ class Dialect:
         if self.name != "standard":
             expression = sqlglot.transpile(expression, read="duckdb", write=self.family)[0]
         return expression.replace("hsuv_cell", cell)
-
-
-def number(value: float) -> str:
-    """With an exponent, every engine reads it as a double, and not as a decimal of some other precision."""
-    text = repr(float(value)).upper()
-    return text if "E" in text else f"{text}E0"

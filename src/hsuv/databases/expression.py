@@ -9,14 +9,17 @@ from dataclasses import dataclass
 import polars as pl
 
 from hsuv.catalogue import resolve
+from hsuv.catalogue.mappings.formula import double as number
 from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.databases.dialects import Dialect, number
+from hsuv.databases import mappings
+from hsuv.databases.dialects import Dialect
 from hsuv.errors import UsageError, option, quoted
 from hsuv.files.numbers import EXACT_DIGITS
 from hsuv.instruments import Instrument
 from hsuv.responses.coding import Coding
 from hsuv.responses.columns import Columns, Responses, declared
+from hsuv.scoring import mapped
 
 _MOST_DECIMALS = 8  # of a sum that is worked out in whole numbers, which fit every engine's INTEGER
 _MOST_BRANCHES = 20_000
@@ -43,6 +46,7 @@ def sql_expression(
     first_level: int | None = None,
     as_text: bool = False,
     table: str | None = None,
+    cap: bool = False,
 ) -> str:
     """The utility as an expression for a SELECT. It needs nothing installed. A cell that is no level gives NULL.
 
@@ -52,13 +56,28 @@ def sql_expression(
         dimensions' own names.
     as_text: the columns hold digits as text, such as '2' or '11223', and not numbers.
     table: the name or alias to put before each column.
+    cap: make a mapping's results above 1 into 1.
+
+    A mapping from another questionnaire may stand for the value set. Its `columns` are its inputs, as numbers.
 
     >>> import sqlite3
     >>> utility = sql_expression("eq5d-5l-england-2018", dialect="sqlite", columns="p")
     >>> sqlite3.connect(":memory:").execute(f"SELECT {utility} FROM (SELECT 23245 AS p)").fetchall()
     [(0.247,)]
     """
-    chosen, spelling = resolve.value_set(value_set), Dialect(dialect)
+    spelling = Dialect(dialect)
+    if mapping := mapped.chosen([value_set], by=None, cap=cap):
+        if as_text or first_level is not None:
+            raise UsageError(
+                f"A mapping reads numbers, as its inputs have them. Leave out {option('as_text')} and "
+                f"{option('first_level')}, and convert the columns in a subquery."
+            )
+        cells = _cells(mapped.named_columns(mapping[0], columns), spelling, table)
+        # An error for text, which DuckDB would round to a level.
+        return mappings.expression(
+            mapping[0], spelling, [f"({c} * 1)" for c in cells] if dialect == "duckdb" else cells, cap=cap
+        )
+    chosen = resolve.value_set(value_set)
     instrument = chosen.instrument
     chosen.value(instrument.best)  # Refuse a broken set.
     responses = declared(instrument.dimensions if columns is None else columns, instrument)
@@ -73,13 +92,17 @@ def sql_expression(
     return f"CASE WHEN {guard} THEN {utility} END" if guard else f"({utility})"
 
 
+def _cells(columns: Sequence[str], dialect: Dialect, table: str | None) -> list[str]:
+    owner = "".join(f"{dialect.identifier(part)}." for part in table.split(".")) if table else ""
+    return [owner + dialect.identifier(name) for name in columns]
+
+
 def _levels(
     responses: Responses, dialect: Dialect, first: int, table: str | None, *, as_text: bool
 ) -> tuple[list[_Level], str | None]:
     """Each dimension; and for a profile, the test that it has no other digits."""
     instrument, size = responses.instrument, len(responses.instrument.levels)
-    owner = "".join(f"{dialect.identifier(part)}." for part in table.split(".")) if table else ""
-    cells, guard = [owner + dialect.identifier(name) for name in responses.columns], None
+    cells, guard = _cells(responses.columns, dialect, table), None
     if responses.is_profile and as_text:
         guard = dialect.spelled(f"LENGTH(hsuv_cell) = {size}", cells[0])
         cells = [dialect.spelled(f"SUBSTRING(hsuv_cell, {place}, 1)", cells[0]) for place in range(1, size + 1)]

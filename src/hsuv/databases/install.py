@@ -39,6 +39,7 @@ def register(connection: Any, value_sets: ValueSetLike = None) -> Any:
         raise UsageError(f"register takes a DuckDB connection or a Spark session, not {type(connection).__name__}.")
     contents = Contents.of(value_sets, with_shipped=True, dsu=not is_spark)
     if is_spark:
+        contents.require_no_mapping("Spark's views")
         scripts.install_in_spark(connection, contents)
     else:
         scripts.install_in_duckdb(connection, contents, temporary=True)
@@ -57,7 +58,8 @@ def sql(
 
     dialect: "duckdb" or "postgres". Any other of `sql_expression`, such as "standard", gives plain
         tables with a column per level, and no functions.
-    value_sets: the sets to install, each with its crosswalk. By default, all that ship.
+    value_sets: the sets to install, each with its crosswalk. By default, all that ship. Mappings of your
+        own go here too; those that ship are always installed.
     schema: where PostgreSQL gets them; "hsuv" by default.
     dsu: include the NICE DSU tables that you have imported.
     temporary: in DuckDB, make objects that end with the connection and leave its file unchanged.
@@ -68,8 +70,9 @@ def sql(
     if Dialect(dialect).name not in ("duckdb", "postgres"):
         if schema is not None or temporary:
             raise UsageError(f"{option('schema')} and {option('temporary')} are not for plain tables. Leave them out.")
-        sets = Contents.of(value_sets, with_shipped=False, dsu=False).sets
-        return plain_tables.script(sets, Dialect(dialect), are_chosen=value_sets is not None)
+        plain = Contents.of(value_sets, with_shipped=False, dsu=False)
+        plain.require_no_mapping("plain tables")
+        return plain_tables.script(plain.sets, Dialect(dialect), are_chosen=value_sets is not None)
     contents = Contents.of(value_sets, with_shipped=False, dsu=dsu)
     if dialect == "postgres":
         if temporary:
@@ -98,6 +101,7 @@ def export(
         unused("on a database, only on a folder's files", format=format is not None)
         _export_database(target, contents)
         return [str(target)]
+    contents.require_no_mapping("a folder")
     from hsuv import __version__
     from hsuv.files.writer import write
 

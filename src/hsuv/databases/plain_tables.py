@@ -7,8 +7,9 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 import hsuv
+from hsuv.catalogue.mappings.formula import double as number
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.databases.dialects import Dialect, number
+from hsuv.databases.dialects import Dialect
 from hsuv.errors import UsageError, listed, phrase
 
 FORMAT_VERSION = 1

@@ -30,6 +30,11 @@ def in_any_encoding(text: str) -> str:
     return f"hsuv_local(ARRAY[{', '.join(pieces)}]::bytea[])"
 
 
+def double(value: float) -> str:
+    """PostgreSQL reads any bare literal as a decimal."""
+    return f"'{float(value)!r}'::float8"
+
+
 def doubles(values: pl.Series) -> str:
     return f"'{{{sql.numbers_text(values)}}}'"
 
@@ -39,6 +44,7 @@ class Spelling(sql.Table):
 
     divide = "/"
     text_type = "text"
+    double_type = "float8"
 
     def cell(self, column: str) -> str:
         return identifier(column)
@@ -51,6 +57,9 @@ class Spelling(sql.Table):
 
     def digits(self, text: str) -> str:
         return f"regexp_replace({text}, '[^0-9]', '', 'g')"
+
+    def double(self, value: float) -> str:
+        return double(value)
 
     def integer(self, number: str) -> str:
         return f"CAST({number} AS integer)"

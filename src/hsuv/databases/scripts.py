@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 import hsuv
-from hsuv.databases import macros, postgres
+from hsuv.databases import macros, mappings, postgres
 from hsuv.databases.contents import FORMAT_VERSION, Contents
 from hsuv.databases.templates import sql_files
 from hsuv.engines import duckdb as duckdb_engine
@@ -48,7 +48,9 @@ def _making_room(table: str, rows: pl.DataFrame) -> str:
 def _own(contents: Contents, dialect: str) -> tuple[Instrument, ...]:
     """The user's instruments, whose functions must take no name of hsuv's."""
     for each in contents.own_instruments:
-        if re.search(rf"\bhsuv_{each.family}(_at|_row_\d+)?\b", sql_files(dialect, "tables", *_CODE)):
+        if each.family.startswith("map_") or re.search(
+            rf"\bhsuv_{each.family}(_at|_row_\d+)?\b", sql_files(dialect, "tables", *_CODE)
+        ):
             raise ValueSetError(f"hsuv has its own hsuv_{each.family} in SQL. Give the [instrument] another id.")
     return contents.own_instruments
 
@@ -62,9 +64,10 @@ def _start(own: tuple[Instrument, ...], *, temporary: bool) -> str:
     return sql_files("duckdb", "tables", *["installed"] * temporary, "earlier", own=own)
 
 
-def _macros(own: tuple[Instrument, ...], *, temporary: bool) -> str:
-    script = sql_files("duckdb", *_CODE, own=own)
+def _macros(contents: Contents, own: tuple[Instrument, ...], *, temporary: bool) -> str:
+    script = "\n".join([sql_files("duckdb", *_CODE, own=own), *map(mappings.in_duckdb, contents.mappings)])
     public = [f"hsuv_{name}" for name in (*_PUBLIC, *(each.family for each in (*families(), *own)))]
+    public += [each.sql_name for each in contents.mappings]
     return macros.in_export_order(script, public) + ("" if temporary else macros.obsolete(script, public))
 
 
@@ -74,7 +77,7 @@ def duckdb_script(contents: Contents, *, temporary: bool) -> str:
         f"{_making_room(name, rows)}INSERT INTO {name} {_values(rows, duckdb_engine.literal, duckdb_engine.doubles)}"
         for name, rows in contents.tables().items()
     ]
-    body = "\n".join([_start(own, temporary=temporary), *inserts, _macros(own, temporary=temporary)])
+    body = "\n".join([_start(own, temporary=temporary), *inserts, _macros(contents, own, temporary=temporary)])
     return _header("duckdb my.duckdb < hsuv.sql") + (
         _temporary(body) if temporary else f"\nBEGIN;\n\n{body}\nCOMMIT;\n"
     )
@@ -94,7 +97,7 @@ def install_in_duckdb(connection: Any, contents: Contents, *, temporary: bool) -
             run(f"{_making_room(table, rows)}INSERT INTO {table} BY NAME FROM hsuv_incoming;")
         finally:
             connection.unregister("hsuv_incoming")
-    run(_macros(own, temporary=temporary))
+    run(_macros(contents, own, temporary=temporary))
 
 
 def postgres_script(contents: Contents, schema: str) -> str:
@@ -119,14 +122,18 @@ def postgres_script(contents: Contents, schema: str) -> str:
             f"SET LOCAL hsuv.schema = {postgres.literal(schema)};\n",
             sql_files("postgres", "tables", own=own),
             *inserts,
-            sql_files("postgres", "storing", *_CODE, "finishing", "privileges", own=own),
+            sql_files("postgres", "storing", *_CODE, own=own),
+            *map(mappings.in_postgres, contents.mappings),
+            sql_files("postgres", "finishing", "privileges", own=own),
             "COMMIT;\n",
         ]
     )
 
 
 def install_in_spark(session: Any, contents: Contents) -> None:
-    for name, rows in list(contents.tables().items())[1:]:
+    for name, rows in contents.tables().items():
+        if name in ("hsuv_version", "hsuv_mappings"):
+            continue
         frame = session.createDataFrame(rows.to_arrow(compat_level=pl.CompatLevel.oldest()))
         if session.catalog.tableExists(name) and session.catalog.getTable(name).isTemporary:
             # Keep the user's own sets from an earlier call.
