@@ -182,6 +182,12 @@ def _borrowing(axes: Any, table: pl.DataFrame) -> None:
     axes.legend(ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.22))
 
 
+def _calibration(axes: Any, table: pl.DataFrame) -> None:
+    axes.axline((0, 0), slope=1, color=GREY, linestyle="--")
+    axes.plot(table["predicted"], table["observed"], "o", color=BLUE, markersize=4)
+    axes.set(xlabel="mean predicted utility", ylabel="mean observed utility")
+
+
 def _ranges(axes: Any, table: pl.DataFrame) -> None:
     _intervals("median", "utility: range and median", zero=True)(
         axes, table.with_columns(lower="minimum", upper="maximum")
@@ -192,6 +198,7 @@ def _ranges(axes: Any, table: pl.DataFrame) -> None:
 # that first one are groups, with a panel each, or, if the drawing is of `label`, a line each.
 _CHARTS: tuple[tuple[str, str, Draw], ...] = (
     ("adjusted_gain", "provider", _funnel),
+    ("quantile", "quantile", _calibration),
     ("rank_before", "before", _grid),
     ("superiority", "dimension", _bars("dimension", "superiority", "probability of superiority", line=0.5)),
     ("h_max", "dimension", _bars("dimension", "j", "Shannon's evenness J'")),

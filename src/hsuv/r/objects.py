@@ -32,6 +32,8 @@ _KEPT = 32
 _CLASSES = {
     "ValueSet": "catalogue.valueset",
     "Provenance": "catalogue.valueset",
+    **dict.fromkeys(("MappingDefinition", "Input", "Curve", "Check"), "catalogue.mappings.model"),
+    "MappingFit": "mapping.fitting.result",
     "Transfer": "mapping.transfer",
     "Quadratic": "mapping.transfer",
     "LikelihoodFit": "valuation.maximum_likelihood",

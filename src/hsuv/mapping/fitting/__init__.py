@@ -1,0 +1,1 @@
+"""Estimating a mapping from rows that hold both questionnaires."""
