@@ -29,6 +29,7 @@ from .analysis.per_row import level_sum as level_sum
 from .analysis.per_row import pareto_class as pareto_class
 from .analysis.providers import provider_gain as provider_gain
 from .analysis.qalys import qalys as qalys
+from .catalogue.mappings.finding import mappings as mappings
 from .catalogue.resolve import compare_value_sets as compare_value_sets
 from .catalogue.resolve import value_set as value_set
 from .catalogue.resolve import value_sets as value_sets
@@ -50,9 +51,11 @@ from .errors import ValueSetError as ValueSetError
 from .files.reader import read as read
 from .files.writer import write as write
 from .mapping.dsu import map_dsu as map_dsu
+from .mapping.dsu_import import import_dsu as import_dsu
 from .mapping.dsu_mean import map_dsu_mean as map_dsu_mean
 from .mapping.dsu_store import dsu_tables as dsu_tables
-from .mapping.dsu_store import import_dsu as import_dsu
+from .mapping.fitting.fit import fit_mapping as fit_mapping
+from .mapping.fitting.result import MappingFit as MappingFit
 from .mapping.populations import transfer as transfer
 from .mapping.transfer import Transfer as Transfer
 from .mapping.transfer import us_to_uk as us_to_uk

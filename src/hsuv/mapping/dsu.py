@@ -10,6 +10,7 @@ from hsuv.errors import default_column
 from hsuv.files import labels as label_files
 from hsuv.mapping import dsu_store
 from hsuv.mapping.demographics import AgeKey, SexCodes, SexKey
+from hsuv.mapping.dsu_editions import OF_2026
 from hsuv.responses import evidence
 from hsuv.responses.coding import Coding, Labels, Missing
 from hsuv.responses.columns import Columns
@@ -51,15 +52,17 @@ def map_dsu(
     first_level: int | None = None,
     labels: Labels = None,
     name: str = "utility",
-    annotate: bool = False,
+    annotate: bool | None = None,
     strict: bool = False,
 ) -> Frame:
     """Add each row's utility on the other EQ-5D version's scale, by the NICE DSU mapping.
 
+    country: as `dsu_tables` lists it. "uk-2026" pairs the UK 1997 and UK 2026 sets, and "uk" the UK 1997 and
+        England 2018 sets.
     source: the version of the responses, "eq5d-5l" or "eq5d-3l".
     age: a column of years, or of bands such as "45-49" that lie within one DSU band.
     sex: a column of words, or of the codes declared in `sex_codes={1: "male", 2: "female"}`.
-    annotate: also add `utility_method` and `utility_scale`.
+    annotate: also add `utility_method` and `utility_scale`. That is the default for a table of 2026.
 
     An age under 18, a missing age or another sex gives null and is reported. The other options are
     those of `score`. Run `import_dsu` once first: hsuv does not ship the tables.
@@ -76,6 +79,8 @@ def map_dsu(
         columns=columns,
         name=name,
     )
-    origin = {f"{name}_method": dsu_store.METHOD, f"{name}_scale": dsu_store.load(country, source).scale}
+    table = dsu_store.load(country, source)
+    origin = {f"{name}_method": table.method, f"{name}_scale": table.scale}
+    annotate = table.edition == OF_2026 if annotate is None else annotate
     scored: Frame = verbs.run(engine, plan, strict=strict, texts=origin if annotate else None)
     return scored

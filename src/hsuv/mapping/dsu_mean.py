@@ -12,11 +12,12 @@ from hsuv.mapping import dsu_store
 from hsuv.mapping.demographics import AgeKey, SexCodes, SexKey
 from hsuv.mapping.values import ROUNDING, aligned, as_numbers, as_series, first_column, shaped_like
 
+ADVISED = "advised"
 _MOST_SHOWN = 4
 
 
 def map_dsu_mean(
-    mean: Any, country: str, *, source: str, age: Any, sex: Any, bandwidth: float = 0, sex_codes: SexCodes = None
+    mean: Any, country: str, *, source: str, age: Any, sex: Any, bandwidth: float | str = 0, sex_codes: SexCodes = None
 ) -> Any:
     """Map a mean utility to the other EQ-5D version, when the responses behind it are not known.
 
@@ -24,10 +25,14 @@ def map_dsu_mean(
     1 - (distance / bandwidth)^2. A bandwidth of 0 takes the states that equal the mean to three
     decimals. That suits one person's utility but is erratic for a mean, so it warns, with the DSU's
     advice: 0.2 below 0.8, 0.1 from 0.8 to 0.951, and above that just enough to include 1.
+    `bandwidth="advised"` takes that for each mean.
     `mean`, `age` and `sex` are single values or columns. What cannot be mapped gives null and a warning.
     """
-    if isinstance(bandwidth, bool) or not isinstance(bandwidth, int | float) or not 0 <= bandwidth < float("inf"):
-        raise UsageError(f"{option('bandwidth')} must be a number, 0 or more, not {spelled(bandwidth)}.")
+    is_number = isinstance(bandwidth, int | float) and not isinstance(bandwidth, bool) and 0 <= bandwidth < math.inf
+    if not is_number and not (isinstance(bandwidth, str) and bandwidth == ADVISED):
+        raise UsageError(
+            f'{option("bandwidth")} must be a number, 0 or more, or "{ADVISED}", not {spelled(bandwidth)}.'
+        )
     table = dsu_store.load(country, source)
     rows = aligned([as_numbers(mean, "mean"), as_series(age, "age"), as_series(sex, "sex")])
     keys = (AgeKey("age"), SexKey.of("sex", sex_codes))
@@ -39,14 +44,15 @@ def map_dsu_mean(
     states = table.rows.with_columns(group=pl.int_range(pl.len()) // table.source.size)
     states = states.group_by("group", "source_utility").agg(total=pl.col("utility").sum(), n=pl.len())
     distance = (pl.col("source_utility") - pl.col("mean")).abs()
-    weight = 1 - (distance / bandwidth) ** 2 if bandwidth else pl.lit(1.0)
+    width = pl.lit(bandwidth or ROUNDING) if is_number else _advised(pl.col("mean"))
+    weight = 1 - (distance / width) ** 2 if bandwidth else pl.lit(1.0)
     mapped = (
         rows.lazy()
         .filter("inside")
         .select("mean", "group")
         .unique()
         .join(states.lazy(), on="group")
-        .filter(distance < (bandwidth or ROUNDING))
+        .filter(distance < width)
         .group_by("mean", "group")
         .agg(utility=(weight * pl.col("total")).sum() / (weight * pl.col("n")).sum())
     )
@@ -56,29 +62,27 @@ def map_dsu_mean(
         # At either end of the scale everyone is in one state, so the exact match is right.
         between = pl.col("mean").is_between(lowest + ROUNDING, 1, "none")
         _advise(rows.filter(between & pl.col("group").is_not_null())["mean"])
-    return shaped_like(first_column(mean, age, sex), rows["utility"], f"{dsu_store.METHOD}, from a mean", table.scale)
+    method = f"{table.method}, from a mean"
+    return shaped_like(first_column(mean, age, sex), rows["utility"], method, table.scale, edition=table.edition)
 
 
-def _advised_bandwidth(mean: float) -> float:
+def _advised(mean: pl.Expr) -> pl.Expr:
     """The DSU's advice. A state must lie strictly within the bandwidth, so including 1 takes the next thousandth."""
-    if mean < 0.8:
-        return 0.2
-    if mean <= 0.951:
-        return 0.1
-    return (math.floor(round((1 - mean) * 1000, 6)) + 1) / 1000
+    to_reach_1 = ((((1 - mean) * 1000).round(6).floor() + 1) / 1000).round(3)
+    return pl.when(mean < 0.8).then(0.2).when(mean <= 0.951).then(0.1).otherwise(to_reach_1)
 
 
 def _advise(means: pl.Series) -> None:
     suited: dict[float, list[str]] = {}
-    for mean in means.unique(maintain_order=True):
-        suited.setdefault(_advised_bandwidth(mean), []).append(f"{mean:g}")
+    for mean, width in means.unique(maintain_order=True).to_frame().with_columns(width=_advised(pl.col("mean"))).rows():
+        suited.setdefault(width, []).append(f"{mean:g}")
     if not suited:
         return
     advice = [f"{option('bandwidth', width)} for {_first_few(own, ', ')}" for width, own in suited.items()]
     warn(
         "A bandwidth of 0 takes only the states of exactly that value. That suits one person's utility, but for a "
         f"mean the result is erratic. The DSU advises {_first_few(advice, '; ')}."
-        + (" Map them in separate calls." if len(advice) > 1 else "")
+        + (f" For each its own, pass {option('bandwidth', ADVISED)}." if len(advice) > 1 else "")
     )
 
 

@@ -23,6 +23,7 @@ class Utility(float):
 
     method: str
     scale: str
+    edition: str  # of a NICE DSU table
 
 
 def is_single(values: object) -> bool:
@@ -71,20 +72,20 @@ def first_column(*arguments: Any) -> Any:
     return next((values for values in arguments if not is_single(values)), arguments[0])
 
 
-def shaped_like(values: Any, result: pl.Series, method: str, scale: str) -> Any:
+def shaped_like(values: Any, result: pl.Series, method: str, scale: str, **more: str) -> Any:
     result = result.alias("utility")
     if is_single(values):
         if result[0] is None:
             return None
         number = Utility(result[0])
-        number.method, number.scale = method, scale
+        vars(number).update(method=method, scale=scale, **more)
         return number
     match type(values).__module__.split(".")[0]:
         case "polars":
             return result
         case "pandas":
             column = sys.modules["pandas"].Series(result.to_numpy(writable=True), values.index, name="utility")
-            column.attrs.update(method=method, scale=scale)
+            column.attrs.update(method=method, scale=scale, **more)
             return column
         case "numpy":
             return result.to_numpy(writable=True)
