@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import textwrap
 from argparse import Namespace
 
 import polars as pl
 
 import hsuv
+from hsuv.cli import mapped
 from hsuv.cli import options as flags
-from hsuv.cli.display import harmless, say, table
+from hsuv.cli.display import facts, say, table
 from hsuv.errors import UsageError, quoted, unused
 from hsuv.instruments import instruments
 
@@ -19,9 +19,10 @@ def add(command: flags.Command) -> None:
     parser.add_argument("words", nargs="*", metavar="WORD", help="such as denmark, or uk 5l")
     parser.add_argument("--all", action="store_true", help="list every crosswalk too")
     parser.add_argument("--csv", action="store_true", help="print the whole catalogue as CSV")
+    parser.add_argument("--mappings", action="store_true", help="list the mappings from other questionnaires instead")
     parser.set_defaults(run=list_sets)
 
-    parser = command("show", "Show a value set: its citation, provenance, notes and coefficients.")
+    parser = command("show", "Show a value set or a mapping: its citation, provenance, notes and coefficients.")
     parser.add_argument("value_set", metavar="ID", help="an id, or a file of your own")
     parser.add_argument("states", nargs="*", metavar="STATE", help="print only the values of these states")
     group = parser.add_mutually_exclusive_group()
@@ -40,6 +41,12 @@ def list_sets(options: Namespace) -> None:
 
     search = " ".join(options.words)
     sets = hsuv.value_sets(search, crosswalks=options.all or bool(search))
+    if (options.mappings or sets.is_empty()) and len(found := hsuv.mappings(search)):
+        unused("on mappings", all=options.all)
+        shown = ("id", "questionnaire", "scale", "population")
+        return flags.emit(found, None) if options.csv else print(table(shown, found.select(shown).iter_rows()))
+    if options.mappings:
+        raise UsageError(f"No mapping matches {quoted(search)}. `hsuv list --mappings` lists them all.")
     if sets.is_empty():
         near = shipped.near(search)
         advice = f"Did you mean {', '.join(near[:10])}?" if near else "`hsuv list` lists them all."
@@ -53,9 +60,14 @@ def list_sets(options: Namespace) -> None:
         say("\nA crosswalk is not a country's own value set for those responses, and gives other values.")
     elif not search:
         say("\nEach 3L set also has ID+crosswalk, and each 5L set ID+reverse-crosswalk: see hsuv list --all.")
+        say("For other questionnaires, such as the SF-12, see hsuv list --mappings.")
 
 
 def show(options: Namespace) -> None:
+    from hsuv.catalogue.mappings import finding
+
+    if mapping := finding.find(options.value_set):
+        return mapped.show(options, mapping)
     chosen = hsuv.value_set(options.value_set)
     if options.states:
         import polars as pl
@@ -73,7 +85,7 @@ def show(options: Namespace) -> None:
     else:
         instrument = chosen.instrument
         below = f"{int((chosen.utilities < 0).sum()):,} of {instrument.size:,} states" if instrument.is_listed else None
-        facts = [
+        known = [
             ("Value set", f"{chosen.id}: {chosen.description}"),
             ("Responses", f"{instrument.name} ({', '.join(instrument.dimensions)})"),
             ("Scale", chosen.scale if chosen.base else None),
@@ -89,10 +101,7 @@ def show(options: Namespace) -> None:
             *(("Note", note) for note in chosen.notes),
             ("Form", chosen.form if chosen.coefficients else None),
         ]
-        for title, fact in facts:
-            if fact:
-                wrap = {"subsequent_indent": " " * 12, "break_long_words": False, "break_on_hyphens": False}
-                print(harmless(textwrap.fill(f"{title:<12}{fact}", 100, **wrap)))  # type: ignore[arg-type]
+        facts(known)
         if chosen.coefficients:
             print("\n" + table(("term", "coefficient"), [(k, f"{v: .10g}") for k, v in chosen.coefficients.items()]))
             if chosen.states:

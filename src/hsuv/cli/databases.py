@@ -24,11 +24,14 @@ def add(command: flags.Command) -> None:
     script.add_argument("--temporary", action="store_true", help="for DuckDB: leave the database file unchanged")
     flags.add_output(script, "default: standard output")
     group = script.add_argument_group("in place of a script")
-    group.add_argument("--expression", action="store_true", help="print one value set as an expression for a SELECT")
+    group.add_argument(
+        "--expression", action="store_true", help="print one value set or mapping as an expression for a SELECT"
+    )
     group.add_argument("--columns", metavar="A,B,C,D,E", help="the level columns in order, or one of profiles")
     group.add_argument("--first-level", type=int, choices=(0, 1), help="if not the instrument's own")
     group.add_argument("--as-text", action="store_true", help="the columns hold digits as text")
     group.add_argument("--table", metavar="ALIAS", help="to put before each column")
+    group.add_argument("--cap", action="store_true", help="make a mapping's results above 1 into 1")
     script.set_defaults(run=sql)
 
     files = command("export", "Write a DuckDB database with the tables and macros, or a folder with the tables.")
@@ -49,13 +52,13 @@ def _mention_dsu(options: Namespace) -> None:
 def _expression(options: Namespace) -> str:
     if len(options.value_sets or ()) != 1 or options.schema or options.temporary:
         raise UsageError("--expression needs one value set in -v, and takes neither --schema nor --temporary.")
-    reading = {name: getattr(options, name) for name in ("dialect", "first_level", "as_text", "table")}
+    reading = {name: getattr(options, name) for name in ("dialect", "first_level", "as_text", "table", "cap")}
     return hsuv.sql_expression(options.value_sets[0], columns=flags.columns(options.columns), **reading) + "\n"
 
 
 def _script(options: Namespace) -> str:
-    if options.columns or options.first_level is not None or options.as_text or options.table:
-        raise UsageError("--columns, --first-level, --as-text and --table are for --expression. Add that.")
+    if options.columns or options.first_level is not None or options.as_text or options.table or options.cap:
+        raise UsageError("--columns, --first-level, --as-text, --table and --cap are for --expression. Add that.")
     return hsuv.sql(
         options.value_sets, dialect=options.dialect, schema=options.schema, dsu=options.dsu, temporary=options.temporary
     )

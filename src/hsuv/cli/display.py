@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import re
 import sys
+import textwrap
 import time
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -26,6 +27,16 @@ def say(message: str = "") -> None:
     """Everything but results goes to standard error."""
     with suppress(OSError):
         print(("\r\x1b[K" if sys.stderr.isatty() else "") + harmless(message), file=sys.stderr)
+
+
+def facts(known: Iterable[tuple[str, object]]) -> None:
+    """Print each that is not empty, beside its title."""
+    for title, fact in known:
+        if fact:
+            wrapper = textwrap.TextWrapper(
+                100, subsequent_indent=" " * 12, break_long_words=False, break_on_hyphens=False
+            )
+            print(harmless(wrapper.fill(f"{title:<12}{fact}")))
 
 
 def _cell(value: object, decimals: int) -> str:

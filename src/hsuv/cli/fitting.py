@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import hsuv
+from hsuv.cli import fit_mapping
 from hsuv.cli import options as flags
 from hsuv.cli.display import ProgressBar, say, table
 from hsuv.errors import UsageError, unused
@@ -21,7 +22,7 @@ _PASSED = (
 
 
 def add(command: flags.Command) -> None:
-    methods = command("fit", "Estimate a value set from a valuation study.").add_subparsers(
+    methods = command("fit", "Estimate a value set from a valuation study, or a mapping.").add_subparsers(
         metavar="METHOD", required=True
     )
 
@@ -122,6 +123,7 @@ def add(command: flags.Command) -> None:
     )
     parser.add_argument("--bootstrap", type=int, metavar="DRAWS")
     parser.add_argument("--trim", type=float, metavar="SHARE")
+    fit_mapping.add(methods)
 
 
 def _tables(given: dict[str, Any], columns: dict[str, str] | None) -> list[Any]:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import csv
 import os
 import re
+import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from hsuv.cli.display import say
+from hsuv.cli.display import say, table
 from hsuv.errors import UsageError, quoted, unused, warn
 
 if TYPE_CHECKING:
@@ -206,9 +207,15 @@ def emit(frame: Any, output: str | None) -> None:
     emit_parts([frame], output)
 
 
-def emit_parts(parts: Iterable[Any], output: str | None) -> None:
-    import sys
+def emit_problems(problems: Any, output: str | None) -> None:
+    """As a table on a terminal."""
+    if output or not sys.stdout.isatty():
+        emit(problems, output)
+    elif len(problems):
+        print(table(problems.columns, problems.iter_rows()), end="\n\n")
 
+
+def emit_parts(parts: Iterable[Any], output: str | None) -> None:
     from hsuv.files import writer
 
     if output is not None and output != "-":

@@ -8,8 +8,9 @@ from argparse import ArgumentParser, Namespace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from hsuv.cli import mapped
 from hsuv.cli import options as flags
-from hsuv.cli.display import ProgressBar, say, table
+from hsuv.cli.display import ProgressBar, say
 from hsuv.errors import HsuvError, UsageError, counted, listed, option, quoted, require_columns
 
 if TYPE_CHECKING:
@@ -29,12 +30,13 @@ def add(command: flags.Command) -> None:
     )
     parser.add_argument("--name", default="utility", metavar="COL", help="the new column (default: utility)")
     parser.add_argument("--strict", action="store_true", help="refuse the file if any cell is invalid")
+    parser.add_argument("--cap", action="store_true", help="make a mapping's results above 1 into 1")
     parser.set_defaults(run=score)
 
     parser = command("check", "List what is wrong with a file's responses. Exits with 1 if anything is.")
     _add_shared(parser)
     flags.add_output(parser, "write the problems to a file (default: CSV to standard output; a table on a terminal)")
-    parser.set_defaults(run=check, name="utility")
+    parser.set_defaults(run=check, name="utility", cap=False)
 
     parser = command("labels", "List each dimension's distinct answers, in a file to fill in and pass to --labels.")
     parser.add_argument("file", metavar="FILE", help="a data file, or - for standard input")
@@ -57,7 +59,7 @@ def _add_long(parser: ArgumentParser) -> None:
 
 def _add_shared(parser: ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a data file, or - for standard input")
-    flags.add_value_sets(parser, "a value set's id or file; repeat for several (see hsuv list)")
+    flags.add_value_sets(parser, "the id or file of a value set or a mapping; repeat for several (see hsuv list)")
     parser.add_argument(
         "--by", metavar="COL", help="a column of value set ids, for a set per row; -v CODE=ID names others"
     )
@@ -66,7 +68,7 @@ def _add_shared(parser: ArgumentParser) -> None:
     flags.add_file(parser)
     _add_long(parser)
     group = parser.add_argument_group("NICE DSU mapping, in place of -v (see hsuv import-dsu)")
-    group.add_argument("--dsu", metavar="COUNTRY", help="such as uk")
+    group.add_argument("--dsu", metavar="COUNTRY", help="such as uk-2026 or uk")
     group.add_argument("--source", metavar="VERSION", help="of the responses: eq5d-5l or eq5d-3l")
     group.add_argument("--age", metavar="COL", help="in years, or bands (default: age)")
     group.add_argument("--sex", metavar="COL", help="as words, or declared codes (default: sex)")
@@ -243,6 +245,8 @@ def score(options: Namespace) -> None:
     if output is not None:
         writer.suffix_of(output)
     flags.protect(options, options.file, *(options.value_sets or ()))
+    if mappings := mapped.chosen(options):
+        return mapped.score(options, mappings, output)
     subject = _subject(options, checking=False)
     with flags.opened(options.file, options) as opened, ProgressBar() as progress:
         source = _widened(opened, options)
@@ -284,6 +288,8 @@ def check(options: Namespace) -> int:
     from hsuv.scoring import streaming
 
     flags.protect(options, options.file, *(options.value_sets or ()))
+    if mappings := mapped.chosen(options):
+        return mapped.check(options, mappings)
     subject = _subject(options, checking=True)
     with flags.opened(options.file, options) as opened, ProgressBar() as progress:
         source = _widened(opened, options)
@@ -293,10 +299,7 @@ def check(options: Namespace) -> int:
         problems, cells = findings.problems(), findings.cells.frame()
         advice = [stop] if (stop := findings.stop(cells)) else findings.advice(cells)
         advice += [f"warning: {message}" for message in findings.cautions()]
-    if options.output or not sys.stdout.isatty():
-        flags.emit(problems, options.output)
-    elif len(problems):
-        print(table(problems.columns, problems.iter_rows()), end="\n\n")
+    flags.emit_problems(problems, options.output)
     _summarise(plan, findings, agreement, scored=False)
     for sentence in advice:
         say(sentence)
