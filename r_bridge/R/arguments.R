@@ -18,7 +18,8 @@ charted <- c(
 )
 naming_columns <- c(
   "columns", "column", "by", "weights", "id", "time", "before", "after", "utility", "death", "start", "arm", "qalys",
-  "baseline", "covariates", "provider", "predicted", "vas", "age", "sex", "keys", "item", "value", "respondent"
+  "baseline", "covariates", "provider", "predicted", "vas", "age", "sex", "keys", "item", "value", "respondent",
+  "inputs", "categories", "cluster"
 )
 selection_helpers <- c(
   "starts_with", "ends_with", "contains", "matches", "num_range", "everything", "last_col", "all_of", "any_of", "where"
@@ -79,7 +80,7 @@ chosen_columns <- function(argument, quosure, data, call) {
     value <- tryCatch(if (is_bare) suppressWarnings(rlang::eval_tidy(quosure)) else rlang::eval_tidy(quosure), error = identity)
     failed <- inherits(value, "error") || is.function(value)
     is_names <- is.character(value) && all(value %in% columns)
-    is_places <- is.numeric(value) && argument %in% c("columns", "by", "covariates", "keys") && all(abs(value) %in% seq_along(columns))
+    is_places <- is.numeric(value) && argument %in% c("columns", "by", "covariates", "keys", "inputs") && all(abs(value) %in% seq_along(columns))
     if (is_names || !(is_bare || is_places || failed)) {
       return(value)
     }
@@ -89,7 +90,7 @@ chosen_columns <- function(argument, quosure, data, call) {
   })
   if (!length(places)) abort(paste0("`", argument, "` selects no columns."), "hsuv_column_error", call)
   chosen <- columns[places]
-  if (argument %in% c("columns", "before", "after") && !identical(names(places), chosen)) {
+  if (argument %in% c("columns", "before", "after", "inputs") && !identical(names(places), chosen)) {
     return(structure(chosen, names = names(places)))
   }
   if (length(chosen) > 1 && argument %in% c("columns", "before", "after")) structure(chosen, class = "hsuv_selection") else chosen

@@ -74,11 +74,12 @@ hsuv_export <- function(path, value_sets = NULL, format = "parquet", dsu = TRUE)
 #' @param first_level The code of the lowest level, if it is not the instrument's own.
 #' @param as_text Whether the columns hold digits as text.
 #' @param table The name or alias to put before each column.
+#' @param cap Whether a mapping's results above 1 become 1.
 #' @return A string.
 #' @examplesIf hsuv_is_ready()
 #' cat(hsuv_sql_expression("eq5d-5l-england-2018", dialect = "sqlserver"))
 #' @export
 hsuv_sql_expression <- function(value_set, dialect = "standard", columns = NULL, first_level = NULL, as_text = FALSE,
-                                table = NULL) {
+                                table = NULL, cap = FALSE) {
   forward("sql_expression")
 }

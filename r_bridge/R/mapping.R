@@ -35,16 +35,17 @@ hsuv_us_to_uk <- function(mean) forward("us_to_uk", columns = "mean")
 #' gives `NA` and a warning.
 #'
 #' @inheritParams hsuv_score
-#' @param country One of uk, china, germany, japan, netherlands, south-korea and spain.
+#' @param country As `hsuv_dsu_tables()` lists it. `"uk-2026"` pairs the UK 1997 and UK 2026 sets, and `"uk"` the
+#'   UK 1997 and England 2018 sets.
 #' @param source The version of the responses: `"eq5d-5l"` or `"eq5d-3l"`.
 #' @param age,sex The names of those columns; for `hsuv_map_dsu_mean()`, the values. Age is in years, or
 #'   a band within one DSU band. Sex is a word or a declared code.
 #' @param sex_codes The sex of each code, as in `c("1" = "male", "2" = "female")`.
-#' @param annotate Whether to add columns that name the method and the scale.
+#' @param annotate Whether to add columns that name the method and the scale. That is the default for a table of 2026.
 #' @param mean Mean utilities.
 #' @param bandwidth How far from the mean a state's value may lie; 0 takes exact matches, which is erratic
 #'   for a mean and gives a warning. The DSU advises 0.2 below 0.8, 0.1 from 0.8 to 0.951, and above that just
-#'   enough to include 1.
+#'   enough to include 1. `"advised"` takes that for each mean.
 #' @param file The path of your copy, or a data frame.
 #' @return A data frame; for `hsuv_map_dsu_mean()`, a numeric vector.
 #' @examplesIf hsuv_is_ready()
@@ -55,7 +56,7 @@ hsuv_us_to_uk <- function(mean) forward("us_to_uk", columns = "mean")
 #' }
 #' @export
 hsuv_map_dsu <- function(data, country, source, age = "age", sex = "sex", sex_codes = NULL, columns = NULL,
-                         missing = NULL, first_level = NULL, labels = NULL, name = "utility", annotate = FALSE,
+                         missing = NULL, first_level = NULL, labels = NULL, name = "utility", annotate = NULL,
                          strict = FALSE) {
   forward("map_dsu")
 }

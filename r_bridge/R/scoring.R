@@ -12,7 +12,7 @@
 #' @param data A data frame, tibble or data.table; a dbplyr table; a matrix with named columns; one state,
 #'   such as `c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)`; or a vector of profiles.
 #' @param value_set An id from [hsuv_value_sets()], the path of a set of your own, or the result of
-#'   [hsuv_value_set()]. Several give a column each.
+#'   [hsuv_value_set()]. Several give a column each. Or a mapping from another questionnaire: see [hsuv_mappings()].
 #' @param columns The level columns in order, or named by dimension, or one column of profiles. By
 #'   default they are found by name, and each set of them is used.
 #' @param by A column of value set ids, for a set per row. A named `value_set` translates its values.
@@ -22,6 +22,7 @@
 #'   dimension; or the table of [hsuv_answer_labels()] filled in, as a data frame or a file.
 #' @param name The name of the new column.
 #' @param strict Whether any invalid cell is an error.
+#' @param cap Whether a mapping's results above 1 become 1.
 #' @return `hsuv_score()` gives `data` with more columns. `hsuv_check()` gives a frame of `column`,
 #'   `value`, `reason`, `count` and `first_row`.
 #' @examplesIf hsuv_is_ready()
@@ -30,7 +31,7 @@
 #' hsuv_score(patients, "eq5d-5l-england-2018", missing = 9)
 #' @export
 hsuv_score <- function(data, value_set = NULL, columns = NULL, by = NULL, missing = NULL, first_level = NULL,
-                       labels = NULL, name = "utility", strict = FALSE) {
+                       labels = NULL, name = "utility", strict = FALSE, cap = FALSE) {
   forward("score")
 }
 

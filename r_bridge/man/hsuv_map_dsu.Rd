@@ -19,7 +19,7 @@ hsuv_map_dsu(
   first_level = NULL,
   labels = NULL,
   name = "utility",
-  annotate = FALSE,
+  annotate = NULL,
   strict = FALSE
 )
 
@@ -41,7 +41,8 @@ hsuv_dsu_tables()
 \item{data}{A data frame, tibble or data.table; a dbplyr table; a matrix with named columns; one state,
 such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profiles.}
 
-\item{country}{One of uk, china, germany, japan, netherlands, south-korea and spain.}
+\item{country}{As \code{hsuv_dsu_tables()} lists it. \code{"uk-2026"} pairs the UK 1997 and UK 2026 sets, and \code{"uk"} the
+UK 1997 and England 2018 sets.}
 
 \item{source}{The version of the responses: \code{"eq5d-5l"} or \code{"eq5d-3l"}.}
 
@@ -62,7 +63,7 @@ dimension; or the table of \code{\link[=hsuv_answer_labels]{hsuv_answer_labels()
 
 \item{name}{The name of the new column.}
 
-\item{annotate}{Whether to add columns that name the method and the scale.}
+\item{annotate}{Whether to add columns that name the method and the scale. That is the default for a table of 2026.}
 
 \item{strict}{Whether any invalid cell is an error.}
 
@@ -70,7 +71,7 @@ dimension; or the table of \code{\link[=hsuv_answer_labels]{hsuv_answer_labels()
 
 \item{bandwidth}{How far from the mean a state's value may lie; 0 takes exact matches, which is erratic
 for a mean and gives a warning. The DSU advises 0.2 below 0.8, 0.1 from 0.8 to 0.951, and above that just
-enough to include 1.}
+enough to include 1. \code{"advised"} takes that for each mean.}
 
 \item{file}{The path of your copy, or a data frame.}
 }

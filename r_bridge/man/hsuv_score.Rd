@@ -14,7 +14,8 @@ hsuv_score(
   first_level = NULL,
   labels = NULL,
   name = "utility",
-  strict = FALSE
+  strict = FALSE,
+  cap = FALSE
 )
 
 hsuv_check(
@@ -32,7 +33,7 @@ hsuv_check(
 such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profiles.}
 
 \item{value_set}{An id from \code{\link[=hsuv_value_sets]{hsuv_value_sets()}}, the path of a set of your own, or the result of
-\code{\link[=hsuv_value_set]{hsuv_value_set()}}. Several give a column each.}
+\code{\link[=hsuv_value_set]{hsuv_value_set()}}. Several give a column each. Or a mapping from another questionnaire: see \code{\link[=hsuv_mappings]{hsuv_mappings()}}.}
 
 \item{columns}{The level columns in order, or named by dimension, or one column of profiles. By
 default they are found by name, and each set of them is used.}
@@ -49,6 +50,8 @@ dimension; or the table of \code{\link[=hsuv_answer_labels]{hsuv_answer_labels()
 \item{name}{The name of the new column.}
 
 \item{strict}{Whether any invalid cell is an error.}
+
+\item{cap}{Whether a mapping's results above 1 become 1.}
 }
 \value{
 \code{hsuv_score()} gives \code{data} with more columns. \code{hsuv_check()} gives a frame of \code{column},

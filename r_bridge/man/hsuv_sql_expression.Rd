@@ -10,7 +10,8 @@ hsuv_sql_expression(
   columns = NULL,
   first_level = NULL,
   as_text = FALSE,
-  table = NULL
+  table = NULL,
+  cap = FALSE
 )
 }
 \arguments{
@@ -26,6 +27,8 @@ hsuv_sql_expression(
 \item{as_text}{Whether the columns hold digits as text.}
 
 \item{table}{The name or alias to put before each column.}
+
+\item{cap}{Whether a mapping's results above 1 become 1.}
 }
 \value{
 A string.
