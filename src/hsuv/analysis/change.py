@@ -1,4 +1,4 @@
-"""Change between two visits."""
+"""Change in the responses between two visits."""
 
 from __future__ import annotations
 
@@ -120,52 +120,6 @@ def probability_of_superiority(data: Any, instrument: Any, **options: Unpack[Pai
         superiority=moments.mean((gain.sign() + 1) / 2),
     )
     return counted.finish(table, "dimension", "n", "improved", "same", "worse", "superiority")
-
-
-def mean_change(
-    data: Any,
-    value_set: ValueSetLike = None,
-    *,
-    column: str = "utility",
-    level: float = 0.95,
-    **options: Unpack[Pairing],
-) -> pl.DataFrame:
-    """The mean utility `before` and `after`, and the mean `change` with its interval, among complete pairs.
-
-    `effect_size` divides the change by the standard deviation before, and `response_mean` by that
-    of the change. With no value set, `before` and `after` name columns of utilities, or in long
-    data `column` does.
-    """
-    study = Study.of(data, options, Pairing)
-    x, d = pl.col("x"), pl.col("y") - pl.col("x")
-    sums = {"x": x, "xx": x * x, "d": d, "dd": d * d}
-    if weights := study.row_weights:
-        w, squared = weights
-        sums = {name: w * value for name, value in sums.items()} | {"wd": squared * d, "wdd": squared * d * d}
-    counted = pairs.of_utilities(study, value_set, column).split({}, *(v.sum().alias(k) for k, v in sums.items()))
-    table = counted.table if weights else counted.table.with_columns(wd="d", wdd="dd")
-    total, correction = pl.col("w"), pl.when(pl.col("n") > 1).then(pl.col("n") / (pl.col("n") - 1))
-    before, change = pl.col("x") / total, pl.col("d") / total
-
-    def root(variance: pl.Expr) -> pl.Expr:
-        # Rounding can leave a trace where all values are equal.
-        return (pl.when(variance > 1e-14).then(variance).otherwise(0.0) * correction).sqrt()
-
-    def standardised(spread: pl.Expr) -> pl.Expr:
-        return pl.when(spread > 0).then(change / spread)
-
-    spread = root(pl.col("dd") / total - change**2)
-    table = table.with_columns(
-        before=before,
-        after=before + change,
-        change=change,
-        sd=spread,
-        se=root((pl.col("wdd") - 2 * change * pl.col("wd")) / pl.col("w2") + change**2) * pl.col("w2").sqrt() / total,
-        effect_size=standardised(root(pl.col("xx") / total - before**2)),
-        response_mean=standardised(spread),
-    ).fill_nan(None)
-    names = ("n", "before", "after", "change", "sd", "se", "lower", "upper", "effect_size", "response_mean")
-    return counted.finish(moments.with_interval(table, "change", level), *names)
 
 
 def profile_grid(data: Any, value_set: ValueSetLike, **options: Unpack[Pairing]) -> pl.DataFrame:

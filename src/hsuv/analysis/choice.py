@@ -9,9 +9,9 @@ from typing import Any, Unpack
 
 import polars as pl
 
-from hsuv.analysis import change, describe, follow_up, moments, pairs
+from hsuv.analysis import describe, follow_up, moments, pairs, survey, value_change
 from hsuv.analysis.qalys import qalys
-from hsuv.analysis.rows import Counted, Pairing, Reading, Study, located
+from hsuv.analysis.rows import Counted, MeanOfPairs, MeanOfResponses, Study, located
 from hsuv.catalogue import resolve
 from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.valueset import ValueSet
@@ -26,13 +26,15 @@ _OF_THE_STUDY = ("data", "id", "time", "utility", "by", "missing")
 def _mean_of(counted: Counted, level: float) -> pl.DataFrame:
     value = pl.col("value")
     table = counted.per_group(counted.table, pl.col("n").sum(), estimate=moments.mean(value), se=moments.se(value))
+    parts = counted.table.with_columns(**survey.sums_of(value))
+    table = survey.with_errors(counted.study, table, parts, counted.study.groups)
     return counted.finish(moments.with_interval(table, "estimate", level), *_SHOWN[:4])
 
 
 def _of_pairs(
     study: Study, chosen: ValueSet, options: dict[str, Any], years: float | None, level: float
 ) -> Iterator[tuple[str, pl.DataFrame]]:
-    yield "gain", change.mean_change(study.data, chosen, level=level, **options).rename({"change": "estimate"})
+    yield "gain", value_change.mean_change(study.data, chosen, level=level, **options).rename({"change": "estimate"})
     paired = pairs.of_utilities(study, chosen, "utility")
     values = {"mean before": pl.col("x"), "mean after": pl.col("y")}
     if years is not None:
@@ -75,7 +77,7 @@ def _measures(
         unused("with one set of responses and no times", years=years is not None)
         # Over several visits this is the mean of the rows, so a person is an id at a time.
         reading = options | {"id": [*study.ids, study.time]} if study.time else dict(options)
-        reading = {name: value for name, value in reading.items() if name in Reading.__annotations__}
+        reading = {name: value for name, value in reading.items() if name in MeanOfResponses.__annotations__}
         yield "mean", describe.describe_utility(study.data, chosen, level=level, **reading).rename({"mean": "estimate"})
     if area is not None and study.time is not None:
         yield "QALYs", _mean_qalys(study, chosen, area, level)
@@ -107,7 +109,7 @@ def value_set_sensitivity(
     years: float | None = None,
     qaly_options: dict[str, Any] | None = None,
     level: float = 0.95,
-    **options: Unpack[Pairing],
+    **options: Unpack[MeanOfPairs],
 ) -> pl.DataFrame:
     """The same responses on several value sets: each `measure` with its `estimate` and interval.
 
@@ -115,7 +117,7 @@ def value_set_sensitivity(
     after. For QALYs, give the `years` between the two visits; or, for long data whose `time` is a
     number or a date, `qaly_options`: a dict, which may be empty, of options for `qalys`.
     """
-    study, parts = Study.of(data, options, Pairing), []
+    study, parts = Study.of(data, options, MeanOfPairs), []
     if years is not None and (qaly_options is not None or not isinstance(years, int | float) or years <= 0):
         raise UsageError(f"{option('years')} must be above 0, and does not go with {option('qaly_options')}.")
     area = None if qaly_options is None else _checked(study, qaly_options)

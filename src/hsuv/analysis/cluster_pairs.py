@@ -52,6 +52,7 @@ def gather(study: Study, sources: Sequence[Responses] | Sequence[str], extras: E
         number(name, study.data.schema([name]))  # Refuse a column of another type.
     values = query.positions or list(map(cells.number, inputs))
     carried = dict(zip(study.groups, map(cells.cell, study.grouping), strict=True))
+    carried |= {key: cells.person([name]) for key, name in study.design.items()}
     carried |= {"w": cells.number(study.weights)} if study.weights else {}
     carried |= {name: cells.cell(column) for name, column in extras.columns.items()}
     frame, labels = (
@@ -123,6 +124,6 @@ def _side_by_side(study: Study, rows: Any, carried: Mapping[str, str]) -> Any:
 
 def counts(study: Study, found: People, *more: str) -> pl.DataFrame:
     """How many people have each pair of values."""
-    keys = {name: f"`{name}`" for name in (*study.groups, *found.visits, *more)}
+    keys = {name: f"`{name}`" for name in (*study.groups, *study.design, *found.visits, *more)}
     table = cluster.tally(found.frame, keys, "w" if study.weights else None)
     return table.rename({cluster.WEIGHT: "w"}, strict=False)

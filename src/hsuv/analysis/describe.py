@@ -8,11 +8,12 @@ from typing import Any, Unpack
 
 import polars as pl
 
-from hsuv.analysis import moments, people
+from hsuv.analysis import moments, people, survey
 from hsuv.analysis.rows import (
     INCOMPLETE,
     Counted,
-    Counting,
+    MeanOfColumn,
+    MeanOfResponses,
     Reading,
     Study,
     as_list,
@@ -20,9 +21,11 @@ from hsuv.analysis.rows import (
     located,
     no_utility,
     number,
+    summed,
 )
 from hsuv.catalogue import resolve
 from hsuv.catalogue.resolve import ValueSetLike
+from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import DataError, UsageError, option, spelled, unused
 from hsuv.instruments import Instrument
 from hsuv.responses import search
@@ -33,9 +36,11 @@ Summary = Callable[[Counted], tuple[pl.DataFrame, str]]
 _TOTALS = pl.col("n", "w").sum()
 
 
-def by_state(data: Any, instrument: Instrument, options: Mapping[str, Any], summary: Summary) -> pl.DataFrame:
+def by_state(
+    data: Any, instrument: Instrument, options: Mapping[str, Any], summary: Summary, allowed: type = Reading
+) -> pl.DataFrame:
     """Count the complete responses by state, and summarise them. The table has `position`, `state` and the levels."""
-    study = Study.of(data, options, Reading)
+    study = Study.of(data, options, allowed)
     found = search.find(study.names, instrument, study.columns)
     results, doubtful, usable = [], [], False
     for responses in found:
@@ -189,10 +194,14 @@ def density_index(data: Any, instrument: Any, **options: Unpack[Reading]) -> pl.
     return by_state(data, instrument_of(instrument), options, summary)
 
 
-def _of_values(counted: Counted, table: pl.DataFrame, level: float, **shares: pl.Expr) -> tuple[pl.DataFrame, str]:
-    value = pl.col("value")
-    summary = counted.per_group(
+def of_values(
+    counted: Counted, table: pl.DataFrame, level: float, keys: Sequence[str] = (), **shares: pl.Expr
+) -> tuple[pl.DataFrame, str]:
+    """The summary of a table's `value`, by group and keys."""
+    value, keys = pl.col("value"), [*counted.study.groups, *keys]
+    summary = summed(
         table.sort("value"),
+        keys,
         pl.col("n").sum(),
         mean=moments.mean(value),
         sd=moments.sd(value),
@@ -202,6 +211,7 @@ def _of_values(counted: Counted, table: pl.DataFrame, level: float, **shares: pl
         maximum=value.max(),
         **{name: moments.mean(applies) for name, applies in shares.items()},
     )
+    summary = survey.with_errors(counted.study, summary, table.with_columns(**survey.sums_of(value)), keys)
     names = "n mean sd se lower upper minimum q1 median q3 maximum"
     return moments.with_interval(summary, "mean", level), " ".join([names, *shares])
 
@@ -215,7 +225,7 @@ def _of_column(
     for why, applies in reasons.items():
         counted = counted.without(applies, why)
     people.warn_of_repeats(study, [column])
-    table, names = _of_values(counted, counted.table, level, **shares)
+    table, names = of_values(counted, counted.table, level, (), **shares)
     return counted.finish(table, *names.split(), visit=visit)
 
 
@@ -225,12 +235,13 @@ def describe_utility(
     *,
     column: str = "utility",
     level: float = 0.95,
-    **options: Unpack[Reading],
+    **options: Unpack[MeanOfResponses],
 ) -> pl.DataFrame:
     """The mean utility with its interval, the spread, and the shares at `full_health` and `below_zero`.
 
     With a value set it scores the responses, and full health is the best state. Without
-    one it reads `column`, and full health is a utility of 1.
+    one it reads `column`, and full health is a utility of 1. Like every mean, it takes `cluster` and
+    `strata`: columns of the units that were sampled whole, and of the strata that they were sampled in.
 
     >>> describe_utility(pl.DataFrame({"utility": [1, 0.5, -0.3]}, strict=False))["median"].item()
     0.5
@@ -238,7 +249,7 @@ def describe_utility(
     value = pl.col("value")
     if value_set is None:
         reasons = {"missing utility": value.is_null(), "not a utility": no_utility(value)}
-        study = Study.of(data, options, Reading)
+        study = Study.of(data, options, MeanOfResponses)
         study.without_responses()
         column = study.default(column, "utility")
         return _of_column(study, column, reasons, level, None, full_health=value >= 1, below_zero=value < 0)
@@ -247,7 +258,7 @@ def describe_utility(
 
     def summary(counted: Counted) -> tuple[pl.DataFrame, str]:
         table = counted.table.with_columns(value=chosen.at(pl.col("position")))
-        return _of_values(
+        return of_values(
             counted,
             table,
             level,
@@ -255,7 +266,40 @@ def describe_utility(
             below_zero=value < 0,
         )
 
-    return by_state(data, chosen.instrument, options, summary)
+    return by_state(data, chosen.instrument, options, summary, MeanOfResponses)
+
+
+def _utility_by(name: str, data: Any, chosen: ValueSet, level: float, options: Mapping[str, Any]) -> pl.DataFrame:
+    system = chosen.instrument
+    levels = list(map(pl.col, system.dimensions))
+    scores = {"level_sum": level_sum(levels), "level_frequency": level_frequency(levels, system)}
+
+    def summary(counted: Counted) -> tuple[pl.DataFrame, str]:
+        table = counted.table.with_columns(value=chosen.at(pl.col("position")), **scores)
+        keys = list(dict.fromkeys(["level_sum", name]))
+        found, names = of_values(counted, table, level, keys)
+        return found.sort(keys), f"{name} {names}"
+
+    return by_state(data, system, options, summary, MeanOfResponses)
+
+
+def utility_by_level_sum(
+    data: Any, value_set: ValueSetLike, *, level: float = 0.95, **options: Unpack[MeanOfResponses]
+) -> pl.DataFrame:
+    """The mean utility and its spread at each `level_sum`, as in `describe_utility`.
+
+    >>> rows = pl.DataFrame({"profile": [21111, 11121, 22222]})
+    >>> utility_by_level_sum(rows, "eq5d-3l-uk-1997").select("level_sum", "n", "minimum", "maximum").row(0)
+    (6, 2, 0.796, 0.85)
+    """
+    return _utility_by("level_sum", data, resolve.value_set(value_set), level, options)
+
+
+def utility_by_level_frequency(
+    data: Any, value_set: ValueSetLike, *, level: float = 0.95, **options: Unpack[MeanOfResponses]
+) -> pl.DataFrame:
+    """The mean utility and its spread at each `level_frequency`, as in `describe_utility`."""
+    return _utility_by("level_frequency", data, resolve.value_set(value_set), level, options)
 
 
 def describe_vas(
@@ -264,13 +308,13 @@ def describe_vas(
     *,
     missing: Missing = None,
     level: float = 0.95,
-    **options: Unpack[Counting],
+    **options: Unpack[MeanOfColumn],
 ) -> pl.DataFrame:
     """The mean EQ VAS with its interval, and the spread. Values outside 0 to 100, such as 999, are left out.
 
     Several columns give a row each, named in `visit`.
     """
-    study, value = Study.of(data, options, Counting), pl.col("value")
+    study, value = Study.of(data, options, MeanOfColumn), pl.col("value")
     names = [study.default(name, "vas") for name in as_list(column)]
     if not names:
         raise UsageError(f"{option('column')} names no column.")

@@ -36,8 +36,8 @@ def quantile(value: pl.Expr, share: float) -> pl.Expr:
 
 
 def with_interval(table: pl.DataFrame, estimate: str, level: float) -> pl.DataFrame:
-    """Add `lower` and `upper`, by Student's t on `se` and `n`."""
+    """Add `lower` and `upper`, by Student's t on `se` and `df`."""
     level = confidence(level)
-    critical = {n: stats.t_critical(level, n - 1) for n in table["n"].unique() if n > 1}
-    margin = pl.col("se") * pl.col("n").replace_strict(critical, default=None, return_dtype=pl.Float64)
+    critical = {df: stats.t_critical(level, df) for df in table["df"].drop_nulls().unique() if df > 0}
+    margin = pl.col("se") * pl.col("df").replace_strict(critical, default=None, return_dtype=pl.Float64)
     return table.with_columns(lower=pl.col(estimate) - margin, upper=pl.col(estimate) + margin)

@@ -209,3 +209,18 @@ def of_utilities(study: Study, value_set: Any, column: str, extras: Extras = NO_
     rows, reasons, names = _paired(study, sources, replace(extras, measures=[*extras.measures, *inputs_of(sources)]))
     reasons |= {lacking(visit, is_scored=False): no_utility(pl.col(visit)) for visit in VISITS}
     return Pairs(study, rows.with_columns(x="before", y="after"), reasons, names)
+
+
+def of_vas(study: Study, column: str) -> Pairs:
+    """Adds `x` and `y`, the EQ VAS before and after."""
+    study.without_responses()
+    unused(
+        f"on wide data, where {option('before')} and {option('after')} name the columns",
+        column=study.time is None and column != "vas",
+    )
+    sources = [study.before, study.after] if study.time is None else [study.default(column, "vas")]
+    if not all(isinstance(name, str) for name in sources) or len(set(sources)) < len(sources):
+        raise UsageError(f"{option('before')} and {option('after')} must each name a column of the EQ VAS.")
+    rows, reasons, names = _paired(study, sources, Extras({}, sources))
+    reasons |= {f"no VAS from 0 to 100 {visit}": ~pl.col(visit).is_between(0, 100).fill_null(False) for visit in VISITS}
+    return Pairs(study, rows.with_columns(x="before", y="after"), reasons, names)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from hsuv.analysis import cluster
-from hsuv.analysis.rows import Study, has_weight, number
+from hsuv.analysis.rows import Study, has_weight, identifying, number
 from hsuv.errors import counted, listed, option, warn
 from hsuv.responses import codes, decode
 from hsuv.responses.ids import IDS, IMPUTATIONS, TIMES, named_like
@@ -53,10 +53,7 @@ def person(ids: Sequence[str], schema: pl.Schema) -> pl.Expr:
     """One key from the columns that identify a person; null if any is blank."""
     if len(ids) > 1:
         return pl.concat_str((person([name], schema).cast(pl.String) for name in ids), separator=" / ")
-    cells = decode.column(ids[0])
-    if schema[ids[0]].is_float():
-        return cells.fill_nan(None)
-    return pl.when(cells != "").then(cells) if schema[ids[0]] == pl.String else cells
+    return identifying(ids[0], schema)
 
 
 def _is_rising(rows: pl.LazyFrame, name: str) -> bool:
@@ -131,6 +128,7 @@ def _repeats(study: Study, ids: list[str], inputs: Sequence[str], within: Sequen
 
 
 def warn_of_repeats(study: Study, inputs: Sequence[str]) -> Repeats | None:
-    if found := repeats(study, inputs):
+    """Clusters allow for a person's several rows."""
+    if found := None if study.cluster else repeats(study, inputs):
         warn(f"{found}. Each row was counted as a person, so any interval is too narrow. {found.advice(study)}")
     return found

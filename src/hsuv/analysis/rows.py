@@ -34,12 +34,14 @@ from hsuv.files import labels as label_files
 from hsuv.frames import decimal_numbers, kinds
 from hsuv.instruments import Instrument, find_instrument
 from hsuv.responses import codes, decode, evidence
-from hsuv.responses.coding import Coding, Labels, Missing
+from hsuv.responses.coding import OTHER_COLUMNS, Coding, Labels, Missing
 from hsuv.responses.columns import Columns, Responses
 
 INCOMPLETE = "incomplete or invalid responses"
 NO_WEIGHT = "missing or negative weight"
 ZERO_WEIGHT = "a weight of 0"
+NO_DESIGN = "no cluster or stratum"
+CLUSTER, STRATUM = "cluster", "stratum"
 By = str | Sequence[str] | None
 
 
@@ -65,9 +67,26 @@ class Pairing(Reading, total=False):
     time: str | None
 
 
+class Sampling(TypedDict, total=False):
+    cluster: str | None
+    strata: str | None
+
+
+class MeanOfColumn(Counting, Sampling, total=False): ...
+
+
+class MeanOfResponses(Reading, Sampling, total=False): ...
+
+
+class MeanOfPairs(Pairing, Sampling, total=False): ...
+
+
 @dataclass
 class Study:
-    """A user's data and options. In its frames the groups are `g0`, `g1`, ... and the weight is `w`."""
+    """A user's data and options. In its frames the groups are `g0`, `g1`, ... and the weight is `w`.
+
+    With clusters or strata, every count is also by the columns CLUSTER and STRATUM.
+    """
 
     data: Any
     by: By = None
@@ -80,6 +99,8 @@ class Study:
     after: Any = None
     id: By = None
     time: str | None = None
+    cluster: str | None = None
+    strata: str | None = None
     names: list[str] = field(init=False)
 
     @classmethod
@@ -90,8 +111,8 @@ class Study:
         return cls(data, **options)
 
     def __post_init__(self) -> None:
-        for name, given in (("weights", self.weights), ("time", self.time)):
-            if not isinstance(given, str | None):
+        for name in ("weights", "time", "cluster", "strata"):
+            if not isinstance(given := getattr(self, name), str | None):
                 raise UsageError(f"{option(name)} takes the name of a column, not {described(given)}.")
         self.data = frames.of(self.data)
         self.names = evidence.of(self.data, self.coding)
@@ -111,8 +132,18 @@ class Study:
         return [f"g{number}" for number in range(len(self.grouping))]
 
     @property
+    def design(self) -> dict[str, str]:
+        return {key: name for key, name in ((STRATUM, self.strata), (CLUSTER, self.cluster)) if name}
+
+    @property
     def shared(self) -> list[str]:
-        return [*self.grouping, *([self.weights] if self.weights else [])]
+        return [*self.grouping, *self.design.values(), *([self.weights] if self.weights else [])]
+
+    def measuring(self, names: Sequence[str]) -> Study:
+        """With the codes for all columns as those columns' own, so that they apply even where those are groups."""
+        self.warn_of_real(names)
+        own = {name: self.coding.of_column(name).codes for name in (*self.coding.by_column, *names)}
+        return replace(self, missing={OTHER_COLUMNS: self.coding.codes, **own}) if self.coding.codes else self
 
     @cached_property
     def coding(self) -> Coding:
@@ -144,7 +175,7 @@ class Study:
         if not self.in_spark:
             return self.scan(columns, measures)
         measures = list(measures)
-        names = [*self.grouping, *columns, *measures]
+        names = [*self.grouping, *self.design.values(), *columns, *measures]
         require_columns(names, self.names)
         self.warn_of_real(measures)
         cells = cluster.Cells(self.data.native, [*self.shared, *names], self.coding, measures)
@@ -179,8 +210,9 @@ class Study:
         unused("without a value set, since utilities are read and no responses", **given)
 
     def kept(self, schema: Mapping[str, pl.DataType]) -> dict[str, pl.Expr]:
-        """The groups and the weight, under their inner names."""
+        """The groups, the design and the weight, under their inner names."""
         kept = dict(zip(self.groups, map(decode.column, self.grouping), strict=True))
+        kept |= {key: identifying(name, schema) for key, name in self.design.items()}
         if self.weights:
             kept["w"] = number(WEIGHT if WEIGHT in schema else self.weights, schema)
         return kept | {name: pl.col(name) for name in (COUNT, SQUARES) if name in schema}
@@ -214,6 +246,8 @@ class Study:
         """
         if self.weights:
             reasons = {**reasons, ZERO_WEIGHT: pl.col("w") == 0, NO_WEIGHT: ~has_weight(pl.col("w"))}
+        if self.design:
+            reasons = {**reasons, NO_DESIGN: pl.any_horizontal(pl.col(*self.design).is_null())}
         why = pl.lit(0, pl.UInt8)
         for code, applies in reversed(list(enumerate(reasons.values(), start=1))):
             why = pl.when(applies).then(pl.lit(code, pl.UInt8)).otherwise(why)
@@ -230,7 +264,7 @@ class Study:
             )
         else:
             more = (*more, pl.col(watch).any()) if watch else more
-            table = rows.group_by(*self.groups, *keys, why=why).agg(*self.counts(), *more).collect()
+            table = rows.group_by(*self.groups, *self.design, *keys, why=why).agg(*self.counts(), *more).collect()
         table = table.with_columns(pl.col("n").cast(pl.Int64))
         if not self.weights:
             table = table.with_columns(w=pl.col("n").cast(pl.Float64), w2=pl.col("n").cast(pl.Float64))
@@ -268,9 +302,7 @@ class Counted:
         return expression.over(keys) if keys else expression
 
     def per_group(self, table: pl.DataFrame, *aggregates: pl.Expr, **named: pl.Expr) -> pl.DataFrame:
-        if self.study.groups:
-            return table.group_by(self.study.groups, maintain_order=True).agg(*aggregates, **named)
-        return table.select(*aggregates, **named)
+        return summed(table, self.study.groups, *aggregates, **named)
 
     def each_group(self, keys: pl.DataFrame, table: pl.DataFrame) -> pl.DataFrame:
         """`table` with a row for every one of the keys in every group, at `n` = 0 where it had none."""
@@ -325,6 +357,21 @@ def as_list(names: By) -> list[str]:
     if (names is not None and not isinstance(names, Iterable)) or not all(isinstance(name, str) for name in found):
         raise UsageError(f"Columns are given by their names, not as {spelled(names)}.")
     return found
+
+
+def summed(table: pl.DataFrame, keys: Sequence[str], *aggregates: pl.Expr, **named: pl.Expr) -> pl.DataFrame:
+    """With no keys, one row."""
+    if keys:
+        return table.group_by(keys, maintain_order=True).agg(*aggregates, **named)
+    return table.select(*aggregates, **named)
+
+
+def identifying(name: str, schema: Mapping[str, pl.DataType]) -> pl.Expr:
+    """A column of ids, with null for a blank."""
+    cells = decode.column(name)
+    if schema[name].is_float():
+        return cells.fill_nan(None)
+    return pl.when(cells != "").then(cells) if schema[name] == pl.String else cells
 
 
 def has_weight(weight: pl.Expr) -> pl.Expr:

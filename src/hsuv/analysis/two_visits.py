@@ -113,6 +113,24 @@ def of_columns(study: Study, instrument: Instrument) -> list[Responses]:
     return pair
 
 
+def vas_columns(names: Sequence[str]) -> list[str]:
+    """Those that plainly hold the EQ VAS."""
+    likely = [name for name in names if "vas" in fold(name)[-3:] or "eqvas" in fold(name) or fold(name)[:3] == "vas"]
+    return [name for name in likely if "predict" not in fold(name) and "vasc" not in fold(name)]
+
+
+def of_vas(study: Study) -> list[str]:
+    """In wide data, the columns before and after."""
+    found = vas_columns(study.names)
+    if study.before is None and study.after is None and (names := _taken(order_of(found))):
+        return names
+    raise ColumnError(
+        f"Name the columns of the EQ VAS with {option('before')} and {option('after')}"
+        f"{f' (such as {listed(found)})' if found else ''}. For a row per person and visit, pass {option('id')} and "
+        f"{option('time')}."
+    )
+
+
 def of_times(study: Study, time: str, inputs: Sequence[str]) -> list[list[str]]:
     """In long data, for each of the two visits, the texts of the time column that stand for it."""
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from hsuv.analysis import pairs, people
+from hsuv.analysis import pairs, people, two_visits
 from hsuv.analysis.cluster import COUNT
 from hsuv.analysis.describe import describe_vas
 from hsuv.analysis.pairs import Extras
@@ -108,10 +108,7 @@ def _with_vas_codes(study: Study, name: str) -> Study:
 def vas_summary(cohort: Cohort, given: str | Sequence[str] | None) -> pl.DataFrame | None:
     """The EQ VAS by group and `visit`, from the named columns or from those that plainly hold it."""
     study = cohort.study
-    likely = [
-        name for name in study.names if "vas" in fold(name)[-3:] or "eqvas" in fold(name) or fold(name)[:3] == "vas"
-    ]
-    likely = [name for name in likely if "predict" not in fold(name) and "vasc" not in fold(name)]
+    likely = two_visits.vas_columns(study.names)
     if given is not None:
         names = as_list(given)
         if len(names) != len(cohort.responses):

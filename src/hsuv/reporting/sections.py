@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from hsuv.analysis import change, choice, describe, norms
+from hsuv.analysis import change, choice, describe, norms, value_change
 from hsuv.analysis.cluster import COUNT
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.reporting.cohort import Cohort
@@ -138,7 +138,7 @@ def changes(tables: Tables) -> Iterator[str]:
         "lower": "95% from|.3f",
     }
     yield table(
-        tables.of_pairs(change.mean_change, tables.chosen),
+        tables.of_pairs(value_change.mean_change, tables.chosen),
         headings | {"upper": "to|.3f", "effect_size": "Effect size|.2f"},
     )
     moves = tables["moves"].pivot("move", index="dimension", values="n")
