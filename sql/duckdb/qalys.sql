@@ -13,13 +13,14 @@ CREATE OR REPLACE MACRO hsuv_part(cell, pattern, n) AS nullif(regexp_extract(cel
 CREATE OR REPLACE MACRO hsuv_qalys(
     source, id := 'id', "time" := 'years', utility := 'utility', unit := NULL, start := NULL, horizon := NULL,
     death := NULL, before_death := 'linear', discount := 0, missing_visit := NULL, max_gap := NULL,
-    visits := NULL, events := NULL, columns := NULL, "window" := NULL, date_format := NULL, missing := NULL
+    visits := NULL, events := NULL, columns := NULL, "window" := NULL, date_format := NULL, missing := NULL,
+    discounting := 'continuous'
 ) AS TABLE
 WITH hsuv_given AS (
     SELECT "time"::VARCHAR AS o_time, death::VARCHAR AS o_death, start::VARCHAR AS o_start, unit::VARCHAR AS o_unit,
         horizon::DOUBLE AS o_horizon, before_death::VARCHAR AS o_before_death, discount::DOUBLE AS o_discount,
         missing_visit::VARCHAR AS o_rule, max_gap::DOUBLE AS o_max_gap, "window"::DOUBLE AS o_window,
-        date_format::VARCHAR AS o_format, visits::DOUBLE[] AS o_visits,
+        date_format::VARCHAR AS o_format, visits::DOUBLE[] AS o_visits, discounting::VARCHAR AS o_discounting,
         list_transform(coalesce(columns::VARCHAR[], events::VARCHAR[]), lambda h_e: regexp_replace(h_e, '[.]0+$', '')) AS o_events,
         list_transform(missing::VARCHAR[], lambda h_c: regexp_replace(lower(h_c), '[.]0+$', '')) AS o_missing
 ), hsuv_written AS (

@@ -99,8 +99,8 @@ hsuv_people AS MATERIALIZED (
     FROM hsuv_stretches
 ), hsuv_areas AS (
     -- A sliver is the day or so by which a last visit, such as week 52, falls short of the horizon.
-    SELECT *, h_open AND NOT h_sliver AS h_counts, CASE WHEN h_open THEN exp(-h_force * (h_low - h_origin))
-        * hsuv_area(h_u0, h_slope * h_length, h_length, h_length * h_force) END AS h_area
+    SELECT *, h_open AND NOT h_sliver AS h_counts, CASE WHEN h_open
+        THEN hsuv_discounted(h_low - h_origin, h_u0, h_slope, h_length, h_force, o_discounting) END AS h_area
     FROM (
         SELECT *, coalesce(h_length > 1e-9 AND NOT h_dead, false) AS h_open, h_v + h_slope * (h_low - h_t) AS h_u0,
             ln(1 + o_discount) AS h_force, coalesce(h_length > 1e-9 AND h_slope IS NULL AND h_v IS NOT NULL AND NOT h_dead
@@ -124,8 +124,8 @@ hsuv_people AS MATERIALIZED (
     GROUP BY h_id
 ), hsuv_totals AS (
     SELECT p.h_id, h_baseline, CASE WHEN h_sliver THEN h_end - h_origin ELSE h_years END AS h_years,
-        h_qalys * CASE WHEN h_sliver THEN hsuv_area(1, 0, h_end - h_origin, (h_end - h_origin) * h_force)
-            / nullif(hsuv_area(1, 0, h_years, h_years * h_force), 0) ELSE 1 END AS h_qalys,
+        h_qalys * CASE WHEN h_sliver THEN hsuv_discounted(0, 1, 0, h_end - h_origin, h_force, o_discounting)
+            / nullif(hsuv_discounted(0, 1, 0, h_years, h_force, o_discounting), 0) ELSE 1 END AS h_qalys,
         CASE
             WHEN p.h_id IS NULL THEN 'no id'
             WHEN h_untimed IS DISTINCT FROM false OR h_origin IS NULL THEN 'missing time'
@@ -153,7 +153,7 @@ hsuv_people AS MATERIALIZED (
             CASE WHEN h_like_a_flag AND h_death IS NOT NULL THEN 'every death is at time 1, as a flag would be' END
         ), '') AS h_note
     FROM hsuv_people AS p LEFT JOIN hsuv_sums AS s ON s.h_id = p.h_id CROSS JOIN hsuv_clock
-        CROSS JOIN (SELECT o_time, o_death, o_start, o_events, o_max_gap FROM hsuv_options) AS given
+        CROSS JOIN (SELECT o_time, o_death, o_start, o_events, o_max_gap, o_discounting FROM hsuv_options) AS given
         CROSS JOIN (
             SELECT max(h_span) AS h_longest, percentile_disc(0.5) WITHIN GROUP (ORDER BY nullif(h_span, 0) ASC NULLS LAST) AS h_usual_span,
                 count(h_death) AS h_deaths, min(h_death - h_entry) AS h_soonest

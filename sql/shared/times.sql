@@ -53,3 +53,20 @@ length * CASE
     ELSE u0 * (1 - exp(-z)) / z + rise * (1 - (1 + z) * exp(-z)) / (z * z)
 END
 {% endcall %}
+
+-- The same from `low` to `high`, where each whole year multiplies what follows by `kept`. `low` is below 1.
+{%- set whole, last = "floor(high)", "power(kept, floor(high))" %}
+{%- set years = "(1 - " ~ last ~ ") / (1 - kept)" %}
+{% call function("hsuv_stepped", ["u0 float8", "slope float8", "low float8", "high float8", "kept float8"], "float8") %}
+(u0 - slope * low) * ({{ years }} + {{ last }} * (high - {{ whole }}) - low) + slope * (
+    (kept * {{ years }} - {{ whole }} * {{ last }}) / (1 - kept)
+    + ({{ years }} + {{ last }} * (high * high - {{ whole }} * {{ whole }}) - low * low) / 2
+)
+{% endcall %}
+
+{% call function("hsuv_discounted", ["begins float8", "u0 float8", "slope float8", "length float8", "force float8", "how text"], "float8") %}
+CASE WHEN how = 'yearly' AND force > 0
+    THEN exp(-force * floor(begins)) * hsuv_stepped(u0, slope, begins - floor(begins), begins - floor(begins) + length, exp(-force))
+    ELSE exp(-force * begins) * hsuv_area(u0, slope * length, length, length * force)
+END
+{% endcall %}

@@ -2,11 +2,12 @@
 hsuv_options AS MATERIALIZED (
     SELECT * FROM hsuv_given WHERE CASE
         WHEN o_rule NOT IN ('exclude', 'interpolate', 'carry_forward') OR o_before_death NOT IN ('linear', 'hold')
+            OR o_discounting NOT IN ('continuous', 'yearly')
             OR o_unit NOT IN ('years', 'months', 'weeks', 'days') OR o_format NOT IN ('dmy', 'mdy', 'ymd', 'excel')
             OR o_discount < 0 OR o_discount >= 1 OR o_horizon <= 0 OR o_max_gap <= 0 OR o_window <= 0 THEN hsuv_fail(
             'Check the options: missing_visit is exclude, interpolate or carry_forward; before_death is linear or hold; '
             || 'unit is years, months, weeks or days; date_format is dmy, mdy, ymd or excel; discount is a rate such as '
-            || '0.035; horizon, max_gap and window are years.')
+            || '0.035, and discounting is continuous or yearly; horizon, max_gap and window are years.')
         WHEN array_length(o_events, 1) <> coalesce(array_length(o_visits, 1), 0) OR array_length(o_visits, 1) < 2
             THEN hsuv_fail('Give two or more times in visits, and one for each of the events or columns.')
         WHEN o_window IS NOT NULL AND (o_events IS NOT NULL OR (o_visits IS NULL AND o_horizon IS NULL AND o_start IS NULL))

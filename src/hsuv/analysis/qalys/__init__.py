@@ -35,6 +35,7 @@ def qalys(
     window: float | str | None = None,
     date_format: str | None = None,
     missing: Missing = None,
+    discounting: str = "continuous",
 ) -> pl.DataFrame:
     """Each person's QALYs, from a row per visit in any order, with straight lines between visits.
 
@@ -45,7 +46,8 @@ def qalys(
     horizon: stop this many years after the start. By default, at the last visit or at death.
     death: a column with the time of death. Utility is 0 from then on. From the last visit it falls
         to 0 in a straight line, or with `before_death="hold"` stays level.
-    discount: a yearly rate, applied continuously from the start.
+    discount: a yearly rate, applied from the start.
+    discounting: "continuous"; or "yearly", in steps, so that the first year is not discounted.
     missing_visit: what to do at a visit with no utility, a gap of over `max_gap` years, or a long
         stretch before death: "exclude" the person, "interpolate", or "carry_forward" (which also
         reaches the horizon). With no rule, the person gets null and you get a warning.
@@ -69,7 +71,7 @@ def qalys(
     >>> round(qalys(wide, visits={"u0": 0, "u6": 0.5, "u12": 1})["qalys"].item(), 12)
     0.7
     """
-    rules = Rules.of(horizon, max_gap, window, discount, missing_visit, before_death)
+    rules = Rules.of(horizon, max_gap, window, discount, missing_visit, before_death, discounting)
     request = layout.Request(id, time, utility, death, start, visits, unit, date_format)
     return pl.concat(list(in_parts(Study(data, by=by, missing=missing), request, rules)))
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Literal
 
 import polars as pl
 
 from hsuv.analysis.qalys.deaths import DEAD
-from hsuv.analysis.qalys.visits import DEATH, END, FIRST, ORIGIN, PERSON, TINY, Rules, T, U, Visits, slack
+from hsuv.analysis.qalys.visits import DEATH, END, FIRST, ORIGIN, PERSON, TINY, Discount, Rules, T, U, Visits, slack
 
 OVERDUE = 1.5  # A visit was missed once the usual gap has passed this many times.
 _OVERDUE_WITH_NO_GAPS = 1.0  # years
@@ -88,15 +89,29 @@ def _with_gaps(rows: pl.LazyFrame, found: Visits, rules: Rules, typical: float |
     return rows.with_columns(gap=gap.fill_null(False)).with_columns(u1=pl.when(_GAP).then(bridged).otherwise(_U1))
 
 
-def area(start: pl.Expr, length: pl.Expr, u0: pl.Expr, u1: pl.Expr, force: float) -> pl.Expr:
-    """The exact integral of a straight line, discounted continuously."""
-    if not force:
+def area(start: pl.Expr, length: pl.Expr, u0: pl.Expr, u1: pl.Expr, discount: Discount) -> pl.Expr:
+    """The exact integral of a discounted straight line."""
+    if not (force := discount.force):
         return length * (u0 + u1) / 2
+    if discount.is_yearly:
+        return _in_yearly_steps(start, length, u0, u1, math.exp(-force))
     z = length * force
     small = z < 1e-3  # There the closed forms cancel, and their series do not.
     level = pl.when(small).then(1 - z / 2 + z * z / 6).otherwise((1 - (-z).exp()) / z)
     slope = pl.when(small).then(0.5 - z / 3 + z * z / 8).otherwise((1 - (1 + z) * (-z).exp()) / (z * z))
     return (-force * start).exp() * length * (u0 * level + (u1 - u0) * slope)
+
+
+def _in_yearly_steps(start: pl.Expr, length: pl.Expr, u0: pl.Expr, u1: pl.Expr, kept: float) -> pl.Expr:
+    """Each whole year from the start multiplies all that follows by `kept`. Times count from the stretch's own year."""
+    low, high = start - start.floor(), start - start.floor() + length
+    whole = high.floor()
+    last = kept**whole
+    years = (1 - last) / (1 - kept)
+    # The integrals of the discount, and of time times the discount.
+    level = years + last * (high - whole) - low
+    moment = (kept * years - whole * last) / (1 - kept) + (years + last * (high**2 - whole**2) - low**2) / 2
+    return kept ** start.floor() * (u0 * level + (u1 - u0) * (moment - low * level) / length)
 
 
 def _within_follow_up(rows: pl.LazyFrame, found: Visits, rules: Rules) -> pl.LazyFrame:
@@ -110,7 +125,7 @@ def _within_follow_up(rows: pl.LazyFrame, found: Visits, rules: Rules) -> pl.Laz
         counts=((high - low > TINY) & ~pl.col("dead")).fill_null(False),
         length=high - low,
         u0=u0,
-        area=area(low - ORIGIN, high - low, u0, u1, rules.force),
+        area=area(low - ORIGIN, high - low, u0, u1, rules.discount),
     )
 
 

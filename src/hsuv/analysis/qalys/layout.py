@@ -244,7 +244,9 @@ def _cells(
     sources = {"id": ", ".join(ids) or "id"} | {f"id{n}": name for n, name in enumerate(ids) if len(ids) > 1}
     is_query = isinstance(study.data, kinds.Query)
     timed = [*timed, *request.own_times.values()]
-    for cells, size in parts.of_people(scan, own["id"], timed, shelf) if shelf and is_query else [(scan.collect(), 0)]:
+    for cells, size in (
+        parts.of_people(scan, own["id"], timed, shelf) if shelf and shelf.splits and is_query else [(scan.collect(), 0)]
+    ):
         if cells.is_empty():
             raise DataError("There are no rows.")
         rows = pl.concat(cells.select(**own, u=_utilities(cells, name, study)) for name in utilities)

@@ -38,7 +38,8 @@ def _on_disk() -> Iterator[None]:
 class Shelf:
     """Frames that wait on disk. The folder is made when the first is put there."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, splits: bool = True) -> None:
+        self.splits = splits  # Whether many rows may come in parts.
         self._folder: tempfile.TemporaryDirectory[str] | None = None
         self._numbers = itertools.count()
 

@@ -84,7 +84,7 @@ def _with_slivers_filled(people: pl.DataFrame, rules: Rules) -> pl.DataFrame:
     """The person's mean utility stands for the day or so that the calendar leaves."""
 
     def in_full_health(years: pl.Expr) -> pl.Expr:
-        return area(pl.lit(0.0), years, pl.lit(1.0), pl.lit(1.0), rules.force)
+        return area(pl.lit(0.0), years, pl.lit(1.0), pl.lit(1.0), rules.discount)
 
     filled = pl.col("qalys") * in_full_health(END - ORIGIN) / in_full_health(_YEARS)
     return people.with_columns(

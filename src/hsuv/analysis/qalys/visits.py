@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import polars as pl
 
 from hsuv.analysis.rows import Study
-from hsuv.errors import DataError, UsageError, counted, one_of, option, quoted, spelled
+from hsuv.errors import DataError, UsageError, counted, one_of, option, quoted, spelled, unused
 from hsuv.responses import times
 from hsuv.responses.times import Clock
 
@@ -31,6 +31,19 @@ def rate(discount: float) -> float:
     return math.log1p(discount)
 
 
+@dataclass(frozen=True)
+class Discount:
+    force: float
+    is_yearly: bool = False
+
+    @classmethod
+    def of(cls, discount: float, discounting: str) -> Discount:
+        one_of("discounting", discounting, ("continuous", "yearly"))
+        force = rate(discount)
+        unused(f"without a {option('discount')}", discounting=discounting == "yearly" and not force)
+        return cls(force, discounting == "yearly")
+
+
 def slack(years: pl.Expr) -> pl.Expr:
     """How far the calendar can fall short of so many years: 52 weeks by 1.25 days, and February by 2.5."""
     months = pl.when((years - years.round()).abs() > TINY).then(2.5).otherwise(0)
@@ -42,7 +55,7 @@ class Rules:
     horizon: float | None
     max_gap: float | None
     window: float | None
-    force: float  # of the discount
+    discount: Discount
     missing_visit: str | None
     kept_at_death: float  # the share of the last utility that is left at the moment of death
 
@@ -55,12 +68,13 @@ class Rules:
         discount: float,
         missing_visit: str | None,
         before_death: str,
+        discounting: str = "continuous",
     ) -> Rules:
         one_of("before_death", before_death, ("linear", "hold"))
         if missing_visit is not None:
             one_of("missing_visit", missing_visit, RULES)
         spans = _span("horizon", horizon), _span("max_gap", max_gap), _span("window", window)
-        return cls(*spans, rate(discount), missing_visit, float(before_death == "hold"))
+        return cls(*spans, Discount.of(discount, discounting), missing_visit, float(before_death == "hold"))
 
     @property
     def bridges(self) -> bool:
