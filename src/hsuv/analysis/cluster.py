@@ -89,13 +89,16 @@ def aggregate(frame: Any, keys: Mapping[str, str], totals: Mapping[str, str]) ->
     return of_columns(cells.alias(name) for cells, name in zip(found, [*keys, *totals], strict=True))
 
 
-def tally(frame: Any, keys: Mapping[str, str], weight: str | None) -> pl.DataFrame:
-    """Counts by the keys. Rows whose weight is 0, and those with none that can be used, are counted apart."""
+def tally(
+    frame: Any, keys: Mapping[str, str], weight: str | None, summed: Mapping[str, str] | None = None
+) -> pl.DataFrame:
+    """Counts by the keys, and weighted sums. Rows whose weight is 0, or cannot be used, are counted apart."""
+    sums = {name: f"sum({value}{f' * {weight}' if weight else ''})" for name, value in (summed or {}).items()}
     if weight is None:
-        return aggregate(frame, keys, {COUNT: "count(*)"}).filter(pl.col(COUNT) > 0)
+        return aggregate(frame, keys, {COUNT: "count(*)", **sums}).filter(pl.col(COUNT) > 0)
     usable = f"CASE WHEN {weight} >= 0 AND {IS_FINITE.format(weight)} THEN {weight} END"
     totals = {COUNT: "count(*)", WEIGHT: f"sum({usable})", SQUARES: f"sum(power({usable}, 2))"}
-    return aggregate(frame, {**keys, "\x00sign": f"sign({usable})"}, totals).drop("\x00sign")
+    return aggregate(frame, {**keys, "\x00sign": f"sign({usable})"}, totals | sums).drop("\x00sign")
 
 
 def outline(native: Any, name: str, coding: Coding) -> pl.LazyFrame:

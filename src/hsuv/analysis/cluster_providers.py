@@ -64,9 +64,10 @@ def sums(study: Study, value_set: Any, column: str, extras: Extras, covariates: 
         terms, reasons[NO_COVARIATE] = _terms(cells, covariates)
     columns = ["double(1)", "x", *terms, "y"]
     places = itertools.combinations_with_replacement(range(len(columns)), 2)
-    products = {f"product {i} {j}": f"sum({columns[i]} * {columns[j]})" for i, j in places}
+    products = {f"product {i} {j}": f"{columns[i]} * {columns[j]}" for i, j in places}
     keys = {name: name for name in study.groups} | {"provider": provider} | reasons
-    table = cluster.aggregate(cells.frame, keys, {cluster.COUNT: "count(*)", **products})
+    table = cluster.tally(cells.frame, keys, "w" if study.weights else None, products)
+    table = table.rename({cluster.WEIGHT: "w"}, strict=False)
     if chosen and table.select(pl.any_horizontal(list(reasons)[1:3]).any()).item():
         study.require_trust([each for each in sources if isinstance(each, Responses)])
     counted = study.split(table.lazy(), {why: pl.col(why) for why in reasons}, ["provider"], pl.col(products).sum())
