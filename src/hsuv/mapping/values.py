@@ -24,6 +24,7 @@ class Utility(float):
     method: str
     scale: str
     edition: str  # of a NICE DSU table
+    norms: str
 
 
 def is_single(values: object) -> bool:
