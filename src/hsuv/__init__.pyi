@@ -3,7 +3,7 @@
 from . import r as r
 from . import valuation as valuation
 from .analysis.arms import qaly_difference as qaly_difference
-from .analysis.change import mean_change as mean_change
+from .analysis.by_visit import mean_by_visit as mean_by_visit
 from .analysis.change import pareto_change as pareto_change
 from .analysis.change import probability_of_superiority as probability_of_superiority
 from .analysis.change import profile_grid as profile_grid
@@ -20,6 +20,8 @@ from .analysis.describe import describe_vas as describe_vas
 from .analysis.describe import level_frequency_scores as level_frequency_scores
 from .analysis.describe import level_sum_scores as level_sum_scores
 from .analysis.describe import shannon as shannon
+from .analysis.describe import utility_by_level_frequency as utility_by_level_frequency
+from .analysis.describe import utility_by_level_sum as utility_by_level_sum
 from .analysis.norms import age_adjust as age_adjust
 from .analysis.norms import expected_utility as expected_utility
 from .analysis.norms import qaly_shortfall as qaly_shortfall
@@ -29,7 +31,11 @@ from .analysis.per_row import level_sum as level_sum
 from .analysis.per_row import pareto_class as pareto_class
 from .analysis.providers import provider_gain as provider_gain
 from .analysis.qalys import qalys as qalys
+from .analysis.value_change import index_change as index_change
+from .analysis.value_change import mean_change as mean_change
+from .analysis.value_change import vas_change as vas_change
 from .catalogue.mappings.finding import mappings as mappings
+from .catalogue.norms import norms as norms
 from .catalogue.resolve import compare_value_sets as compare_value_sets
 from .catalogue.resolve import value_set as value_set
 from .catalogue.resolve import value_sets as value_sets
@@ -59,6 +65,9 @@ from .mapping.fitting.result import MappingFit as MappingFit
 from .mapping.populations import transfer as transfer
 from .mapping.transfer import Transfer as Transfer
 from .mapping.transfer import us_to_uk as us_to_uk
+from .modelling.state_fit import StateUtilities as StateUtilities
+from .modelling.states import state_utilities as state_utilities
+from .modelling.trial import trial_qalys as trial_qalys
 from .reporting.page import report as report
 from .responses.findings import ResponseError as ResponseError
 from .scoring.answers import answer_labels as answer_labels

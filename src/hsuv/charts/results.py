@@ -125,7 +125,8 @@ def _grid(axes: Any, table: pl.DataFrame) -> None:
 
 
 def _funnel(axes: Any, table: pl.DataFrame) -> None:
-    table = table.filter(pl.col("n") > 0).sort("n")
+    table = table.filter(pl.col("n") > 0)
+    table = (table.with_columns(n="effective_n") if "effective_n" in table else table).sort("n")
     axes.plot(table["n"], table["national_gain"], color=GREY)
     for name, text, style in (("95", "95% limits", ":"), ("998", "99.8% limits", "--")):
         for side in ("lower", "upper"):
@@ -188,6 +189,42 @@ def _calibration(axes: Any, table: pl.DataFrame) -> None:
     axes.set(xlabel="mean predicted utility", ylabel="mean observed utility")
 
 
+def _over_time(axes: Any, table: pl.DataFrame) -> None:
+    """A line for each group, set a little apart, with each visit's `n` in the legend's order below it."""
+    visits = table.select("visit", "years").unique(maintain_order=True)
+    places = visits["years"].to_list() if visits["years"].count() else list(range(len(visits)))
+    at, groups = dict(zip(visits["visit"], places, strict=True)), table.partition_by("label")
+    for number, part in enumerate(groups):
+        shift = (number - (len(groups) - 1) / 2) * (max(places) - min(places)) / 80
+        x = [at[visit] + shift for visit in part["visit"]]
+        (line,) = axes.plot(x, _numbers(part["mean"]), "o-", markersize=4)
+        line.set_label(f" {part['label'][0]}")  # Matplotlib hides a label that starts with an underscore.
+        axes.vlines(x, _numbers(part["lower"]), _numbers(part["upper"]), color=line.get_color())
+    counts = table.group_by("visit", maintain_order=True).agg(
+        pl.col("n").cast(pl.String).fill_null("*").str.join(" / ")
+    )
+    is_crowded = len(visits) > 7 or len(groups) > 3
+    labels = [str(visit)[:30] if is_crowded else f"{str(visit)[:30]}\nn = {n}" for visit, n in counts.rows()]
+    axes.set_xticks(places, labels, rotation=45 * (len(visits) > 7), ha="right" if len(visits) > 7 else "center")
+    axes.set(xlabel="visit", ylabel="mean utility, with its interval")
+    if len(groups) > 1:
+        axes.legend()
+
+
+def _by_score(name: str, title: str) -> Draw:
+    def draw(axes: Any, table: pl.DataFrame) -> None:
+        axes.vlines(_labels(table[name]), _numbers(table["minimum"]), _numbers(table["maximum"]), color=GREY)
+        axes.plot(_labels(table[name]), _numbers(table["mean"]), "o", color=BLUE, markersize=4)
+        axes.set(xlabel=title, ylabel="utility: mean and range")
+        axes.tick_params("x", labelrotation=90 * (len(table) > 12), labelsize=9 if len(table) < 30 else 5)
+
+    return draw
+
+
+def _states(axes: Any, table: pl.DataFrame) -> None:
+    _intervals("mean", "mean utility, with its interval")(axes, table.with_columns(label="state"))
+
+
 def _ranges(axes: Any, table: pl.DataFrame) -> None:
     _intervals("median", "utility: range and median", zero=True)(
         axes, table.with_columns(lower="minimum", upper="maximum")
@@ -199,6 +236,11 @@ def _ranges(axes: Any, table: pl.DataFrame) -> None:
 _CHARTS: tuple[tuple[str, str, Draw], ...] = (
     ("adjusted_gain", "provider", _funnel),
     ("quantile", "quantile", _calibration),
+    ("dead", "label visit", _over_time),
+    ("people", "state", _states),
+    ("qalys_reference", "label reference", _intervals("difference", "difference in QALYs", zero=True)),
+    ("q3", "level_sum", _by_score("level_sum", "level sum score")),
+    ("q3", "level_frequency", _by_score("level_frequency", "level frequency score")),
     ("rank_before", "before", _grid),
     ("superiority", "dimension", _bars("dimension", "superiority", "probability of superiority", line=0.5)),
     ("h_max", "dimension", _bars("dimension", "j", "Shannon's evenness J'")),
@@ -244,7 +286,7 @@ def chart(result: Any, path: str | os.PathLike[str] | None = None) -> Any:
     keys = frames.collect(table, groups).rows() if groups else [()] * len(table)
     table = table.with_columns(label=pl.Series([_label(key) for key in keys], dtype=pl.String))
     if first.startswith("label"):
-        parts, height = [("", table)], 1.1 + 0.3 * len(table)
+        parts, height = [("", table)], 3.4 if draw is _over_time else 1.1 + 0.3 * len(table)
     else:
         table = table.filter(pl.col(first).is_not_null()) if first else table
         parts = [(part["label"][0], part) for part in table.partition_by("label")]

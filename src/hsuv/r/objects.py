@@ -34,6 +34,7 @@ _CLASSES = {
     "Provenance": "catalogue.valueset",
     **dict.fromkeys(("MappingDefinition", "Input", "Curve", "Check"), "catalogue.mappings.model"),
     "MappingFit": "mapping.fitting.result",
+    "StateUtilities": "modelling.state_fit",
     "Transfer": "mapping.transfer",
     "Quadratic": "mapping.transfer",
     "LikelihoodFit": "valuation.maximum_likelihood",

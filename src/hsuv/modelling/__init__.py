@@ -1,0 +1,1 @@
+"""From repeated measurements to the estimates that a decision model needs."""
