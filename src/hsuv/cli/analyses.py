@@ -14,10 +14,11 @@ from hsuv.errors import UsageError, option, quoted, unused
 _AT_ONE_TIME = (
     *("describe_levels", "describe_profiles", "describe_utility", "describe_vas", "level_sum_scores"),
     *("level_frequency_scores", "shannon", "density_curve", "density_index"),
+    *("utility_by_level_sum", "utility_by_level_frequency"),
 )
 _PAIRED = (
     *("pareto_change", "transitions", "probability_of_superiority", "mean_change", "profile_grid"),
-    *("provider_gain", "value_set_sensitivity"),
+    *("vas_change", "index_change", "provider_gain", "value_set_sensitivity"),
 )
 
 
@@ -41,6 +42,7 @@ def add(command: flags.Command) -> None:
     parser.add_argument("analysis", choices=names, metavar="ANALYSIS", help=", ".join(names))
     _add_shared(parser, "default: CSV to standard output")
     parser.add_argument("--chart", metavar="FILE", help="also draw it, as .png, .svg or .pdf")
+    parser.add_argument("--at-least", type=float, metavar="UTILITY", help="for index-change: a smaller change is none")
     parser.set_defaults(run=table)
 
 
@@ -50,6 +52,7 @@ def _add_shared(parser: ArgumentParser, output: str) -> None:
     flags.add_output(parser, output)
     parser.add_argument("--by", action="append", metavar="COLS", help="the columns to group by")
     parser.add_argument("--weights", metavar="COL", help="survey weights")
+    flags.add_design(parser)
     parser.add_argument("--vas", action="append", metavar="COLS", help="the EQ VAS column of each set of responses")
     group = parser.add_argument_group("two visits (found if their names say pre and post)")
     group.add_argument("--before", metavar="VISIT", help="its columns, their prefix, or a value of --time")
@@ -61,6 +64,9 @@ def _add_shared(parser: ArgumentParser, output: str) -> None:
     group.add_argument("--provider", metavar="COL")
     group.add_argument("--predicted", metavar="COL", help="the expected utility after")
     group.add_argument("--covariates", action="append", metavar="COLS", help="or these, for a regression")
+    group.add_argument(
+        "--overdispersion", choices=("additive", "multiplicative"), help="widen the funnel's limits to allow for it"
+    )
     flags.add_coding(parser)
     flags.add_file(parser)
 
@@ -72,6 +78,7 @@ def _given(options: Namespace, available: list[str]) -> dict[str, Any]:
         return text if options.time or "," not in (text or "") else flags.columns(text, available)
 
     given = {name: getattr(options, name) for name in ("weights", "time", "years", "provider", "predicted")}
+    given |= {name: getattr(options, name, None) for name in ("cluster", "strata", "overdispersion", "at_least")}
     given["id"] = flags.columns(options.id, available)
     given |= {name: flags.split(getattr(options, name)) for name in ("by", "covariates", "vas")}
     given |= {
@@ -122,6 +129,11 @@ def table(options: Namespace) -> None:
         if name == "describe_vas":
             unused("on the VAS", value_set=bool(sets))
             subject = given.pop("vas", "vas")
+        elif name == "vas_change":
+            unused("on the VAS", value_set=bool(sets))
+            subject, *others = given.pop("vas", ["vas"])
+            if others:
+                raise UsageError("For two columns of the EQ VAS, say which is which with --before and --after.")
         elif name == "value_set_sensitivity":
             subject = sets
         elif len(sets) > 1:

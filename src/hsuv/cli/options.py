@@ -64,6 +64,11 @@ def add_missing(parser: Any) -> None:
     )
 
 
+def add_design(parser: Any) -> None:
+    parser.add_argument("--cluster", metavar="COL", help="the sites or other units that were sampled whole")
+    parser.add_argument("--strata", metavar="COL", help="the strata that they were sampled in")
+
+
 def add_coding(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("reading the responses")
     group.add_argument("--columns", metavar="A,B,C,D,E", help="the level columns in order, or one of profiles")
@@ -170,7 +175,7 @@ def rows(options: Namespace, coding: dict[str, Any]) -> Iterator[Any]:
     from hsuv.files.reader import as_evidence, as_lazy
 
     protect(options, options.file, *(getattr(options, "value_sets", None) or ()))
-    named = [name for flag in ("by", "provider", "sex") for name in split(getattr(options, flag, None))]
+    named = [name for flag in ("by", "provider", "sex", "state") for name in split(getattr(options, flag, None))]
     with opened(options.file, options) as source, as_lazy(source, labels.coding(**coding), labelled=named) as lazy:
         time = getattr(options, "time", None) or ""
         if time in source.labels and (hasattr(options, "before") or source.labels[time].numbers_events()):

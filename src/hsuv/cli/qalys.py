@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,15 +14,12 @@ from hsuv.errors import counted
 _SPAN = "YEARS|'14 days'"
 
 
-def add(command: flags.Command) -> None:
-    parser = command("qalys", "Give each person's QALYs, from a scored file with a row or a column per visit.")
+def add_visits(parser: ArgumentParser) -> Any:
+    """The flags that say where the visits are. Gives the group of those about time."""
     parser.add_argument("file", metavar="FILE")
     parser.add_argument("--id", default="id", metavar="COLS", help="default: id")
     parser.add_argument("--utility", default="utility", metavar="COL", help="default: utility")
-    parser.add_argument("--by", action="append", metavar="COLS", help="columns to keep, such as the arm")
-    parser.add_argument("--discount", type=float, default=0.0, metavar="RATE", help="such as 0.035")
     flags.add_missing(parser)
-
     group = parser.add_argument_group("time")
     group.add_argument("--time", default="years", metavar="COL", help="numbers, dates or events (default: years)")
     group.add_argument(
@@ -37,10 +34,35 @@ def add(command: flags.Command) -> None:
     )
     group.add_argument("--window", metavar=_SPAN, help="a visit this close to a planned time is taken at that time")
     group.add_argument("--start", metavar="COL|TIME", help="when the clock starts (default: the first visit)")
+    group.add_argument("--death", metavar="COL", help="the time of death")
+    return group
+
+
+def add_discount(parser: ArgumentParser) -> None:
+    parser.add_argument("--discount", type=float, default=0.0, metavar="RATE", help="such as 0.035")
+    parser.add_argument(
+        "--discounting", default="continuous", choices=("continuous", "yearly"), help="yearly spares the first year"
+    )
+
+
+def visit_options(options: Namespace, available: Sequence[str]) -> dict[str, Any]:
+    """Those of `add_visits`, as the functions take them, but for the window and the missing codes."""
+    return {
+        **{name: getattr(options, name) for name in ("time", "utility", "death", "unit", "date_format")},
+        "id": options.id if options.id in available else flags.split(options.id),
+        "start": _start(options.start, available),
+        "visits": _visits(options.visits),
+    }
+
+
+def add(command: flags.Command) -> None:
+    parser = command("qalys", "Give each person's QALYs, from a scored file with a row or a column per visit.")
+    group = add_visits(parser)
+    parser.add_argument("--by", action="append", metavar="COLS", help="columns to keep, such as the arm")
+    add_discount(parser)
     group.add_argument("--horizon", metavar=_SPAN, help="how long after the start it stops")
 
     group = parser.add_argument_group("death and missing visits")
-    group.add_argument("--death", metavar="COL", help="the time of death")
     group.add_argument("--before-death", default="linear", choices=("linear", "hold"))
     group.add_argument("--missing-visit", choices=("exclude", "interpolate", "carry_forward"))
     group.add_argument("--max-gap", metavar=_SPAN, help="a longer gap counts as a missing visit")
@@ -68,7 +90,13 @@ def run(options: Namespace) -> None:
 
     missing, people, scored, read_as = flags.missing(options.missing), 0, 0, ""
     rules = Rules.of(
-        options.horizon, options.max_gap, options.window, options.discount, options.missing_visit, options.before_death
+        options.horizon,
+        options.max_gap,
+        options.window,
+        options.discount,
+        options.missing_visit,
+        options.before_death,
+        options.discounting,
     )
 
     def counting(part: Any) -> Any:
@@ -78,12 +106,7 @@ def run(options: Namespace) -> None:
         return part
 
     with flags.rows(options, {"missing": missing}) as data:
-        available = data.collect_schema().names()
-        id = options.id if options.id in available else flags.split(options.id)
-        start, visits = _start(options.start, available), _visits(options.visits)
-        request = Request(
-            id, options.time, options.utility, options.death, start, visits, options.unit, options.date_format
-        )
+        request = Request(**visit_options(options, data.collect_schema().names()))
         study = Study(data, by=flags.split(options.by), missing=missing)
         flags.emit_parts(map(counting, in_parts(study, request, rules)), options.output)
     if read_as:
