@@ -96,8 +96,8 @@ class _Writer:
         return f"{{{self.keys[name]}}}"
 
     def test(self, given: Input) -> str:
-        if given.levels:
-            return f"{self.cell(given.name)} IN ({', '.join(map(self.spell, given.levels))})"
+        if given.levels:  # DuckDB turns a long IN into a join, which loses the order of the rows.
+            return f"{self.by_level(given.name, dict.fromkeys(given.levels, 1))} = {self.spell(1)}"
         return f"{self.cell(given.name)} BETWEEN {self.spell(given.low)} AND {self.spell(given.high)}"
 
     def value(self, name: str) -> str:
