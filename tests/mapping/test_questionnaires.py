@@ -256,6 +256,8 @@ def test_postgres_replaces_a_mapping_unless_its_results_are_stored(postgres, tmp
         ("total = 0.02", "totl = 0.02", "is no term"),
         ("total = 0.02", '"total*total" = 0.02', "one term twice"),
         ("grade=2", "grade=3", "is no term"),
+        ("grade=2", "grade=2*grade=4", "always 0"),
+        ("eq5d-3l-uk-1997", "eq5d-3l-uk", "Did you mean"),
         ("constant = 0.1", "", 'lacks "constant"'),
         ('id = "mine"', 'id = "a\'; --"', '"id" must be'),
         ('id = "mine"', f'id = "{FRANKS}"', "one of its own"),
@@ -310,7 +312,7 @@ def test_a_files_labels_say_which_code_is_a_man(tmp_path):
     import pyreadstat
 
     rows = pl.DataFrame({"sgrq": [50.0, 50, 99], "male": [2.0, 1, 2]}).to_pandas()
-    labels = {"variable_value_labels": {"male": {1: "Female", 2: "Male"}}, "missing_ranges": {"sgrq": [99]}}
+    labels = {"variable_value_labels": {"male": {1: "Female", 2: "Male"}, "sgrq": {99: "Not answered"}}}
     pyreadstat.write_sav(rows, tmp_path / "a.sav", **labels)
     assert hsuv.score(hsuv.read(tmp_path / "a.sav"), STARKIE)["utility"].to_list() == [
         *map(pytest.approx, (0.6698, 0.6467)),
@@ -321,3 +323,32 @@ def test_a_files_labels_say_which_code_is_a_man(tmp_path):
 def test_a_crosswalk_of_the_wrong_version_names_the_right_one():
     with pytest.raises(hsuv.UnknownValueSetError, match=r"Did you mean eq5d-3l-denmark-2009\+crosswalk"):
         hsuv.value_set("eq5d-5l-denmark-2021+crosswalk")
+
+
+@pytest.mark.engines(FRAMES)
+def test_a_result_under_the_scale_is_flagged(engine):
+    with warnings.catch_warnings(action="ignore", category=hsuv.HsuvWarning):
+        found = engine.call(hsuv.score, {"pcs": [0, 40], "mcs": [0, 40]}, FRANKS)
+    assert found["utility_flag"].to_list() == ["below the scale", None]
+
+
+def test_an_item_that_runs_the_wrong_way_is_asked_about():
+    health = np.random.default_rng(0).uniform(size=100)
+    turned = {}
+    for each in finding.find(GRAY).inputs:
+        turned[each.name] = np.ceil(len(each.levels) * (health if each.higher_is == "better" else 1 - health))
+    rows = pl.DataFrame(turned)
+    assert hsuv.score(rows, GRAY)["utility"].count() == 100
+    with pytest.warns(hsuv.HsuvWarning, match='^"health" runs against the other inputs'):
+        hsuv.score(rows.with_columns(health=6 - pl.col("health")), GRAY)
+    with pytest.raises(hsuv.ResponseError, match="may not be those levels either"):
+        hsuv.score(rows.with_columns(pl.col("^.*_less$") - 1), GRAY, first_level=0)
+
+
+@pytest.mark.parametrize(("id", "answers"), [(PROPR, [1, 2, 3, 4]), (f"{PROPR}+t-scores", [6, 9, 12, 20])])
+def test_raw_promis_scores_are_asked_about(id, answers):
+    rows = pl.DataFrame(
+        {each.name: np.random.default_rng(n).choice(answers, 40) for n, each in enumerate(finding.find(id).inputs)}
+    )
+    with pytest.warns(hsuv.HsuvWarning, match="small whole numbers"):
+        hsuv.score(rows, id)

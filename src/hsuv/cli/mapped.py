@@ -78,7 +78,7 @@ def check(options: Namespace, mappings: list[MappingDefinition]) -> int:
 def _summarise(findings: InputFindings, *, scored: bool) -> None:
     for outcome in findings.outcomes:
         job, mapping = outcome.job, outcome.job.mapping
-        above = f", {outcome.above_1:,} {findings.plan.flag}" * bool(outcome.above_1)
+        above = "".join(f", {count:,} {flag}" for flag, count in sorted(outcome.flagged.items()))
         say(f"Mapping    {mapping.id}: {mapping.description}. The utilities are mapped, not measured.")
         say(f"Fitted on  {mapping.population}")
         say(f"Citation   {mapping.citation}")

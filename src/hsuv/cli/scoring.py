@@ -213,6 +213,7 @@ def _offer_labels(error: ResponseError, plan: Plan, options: Namespace) -> str:
 
 def labels(options: Namespace) -> None:
     from hsuv.catalogue import resolve
+    from hsuv.catalogue.mappings import finding
     from hsuv.files import labels as label_files
     from hsuv.files import writer
     from hsuv.instruments import find_instrument
@@ -224,6 +225,11 @@ def labels(options: Namespace) -> None:
     if output and os.path.lexists(output) and not options.overwrite:
         raise UsageError(
             f"{quoted(output, 500)} exists, and may be filled in. Choose another name, or pass --overwrite."
+        )
+    if finding.find(options.value_sets[0]):
+        raise UsageError(
+            "For a mapping, write the file yourself: a CSV with the columns dimension (the input's name), answer and "
+            "level. `hsuv check` lists the answers that are no level."
         )
     instrument = find_instrument(options.value_sets[0]) or resolve.value_set(options.value_sets[0]).instrument
     with flags.opened(options.file, options) as opened:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from hsuv.catalogue.mappings.model import T_SCORES, Input
-from hsuv.engines.inputs import Job, MappingPlan, Reading
+from hsuv.engines.inputs import ABOVE_1, BELOW, Job, MappingPlan, Reading
 from hsuv.errors import counted, listed, option, phrase, quoted
 from hsuv.responses import codes, decode, reasons
 from hsuv.responses.findings import ResponseError, commonest_cells
@@ -17,6 +17,8 @@ from hsuv.responses.problems import SCHEMA, Problems
 OUT_OF_RANGE, NOT_A_NUMBER = "out of range", "not a number"
 _MANY = 20  # answers, from which a share of them is evidence
 _SHIFTED, _UNUSUAL = 0.1, 0.05  # shares
+_REVERSED, _SURE = -0.3, -3.5  # a correlation, and the same in standard errors
+_LOWEST_MEAN_T_SCORE = 22
 
 
 def is_allowed(number: pl.Expr, given: Input) -> pl.Expr:
@@ -53,12 +55,13 @@ class Column:
         )
         number, missing = pl.col("number"), pl.col("declared") | decode.is_blank(text)
         allowed = is_allowed(number, given)
+        known = [*map(float, reading.recoded)] or [given.low, given.high]
         kinds = {
             "missing": missing,
             "lost": pl.col("declared") & allowed,
             "invalid": ~missing & ~allowed,
             "unusual": ~missing & allowed,
-            "next": ~missing & number.is_in([given.low - 1, given.high + 1]) & bool(given.levels),
+            "next": ~missing & pl.col("written").is_in([min(known) - 1.0, max(known) + 1.0]) & bool(given.levels),
             "other unit": ~missing & is_allowed(number, self.other_unit) if self.other_unit else pl.lit(False),
         }
         sums = found.select((pl.col("count") * test.fill_null(False)).sum().alias(name) for name, test in kinds.items())
@@ -75,7 +78,8 @@ class Outcome:
     job: Job
     columns: list[Column]
     scored: int = 0
-    above_1: int = 0
+    flagged: Counter[str] = field(default_factory=Counter)
+    head: pl.DataFrame | None = None  # the inputs' values in the first complete rows
 
     @classmethod
     def of(cls, job: Job) -> Outcome:
@@ -148,16 +152,30 @@ class InputFindings:
         names = cells.sort("count", descending=True, maintain_order=True)["column"].head(3).to_list()
         inputs = dict.fromkeys(str(each.reading.input) for each in self._columns() if each.reading.column in names)
         advice = f"The mapping takes {', '.join(inputs)}. Declare any code for no answer with {option('missing')}."
+        if any(each.reading.input.words_only and each.reading.column in names for each in self._columns()):
+            advice += f" Give any codes of your own their levels with {option('labels')}."
         return [advice] if inputs else []
 
     def cautions(self) -> list[str]:
         found = [text for each in self._columns() if (text := self._about_scores(each))]
         for outcome in self.outcomes:
-            if outcome.above_1 and not self.plan.cap:
-                name, _, flag = outcome.job.outputs
+            name, _, flag = map(quoted, outcome.job.outputs)
+            mapping = outcome.job.mapping
+            check = " Compare the file's coefficients with their source." * bool(mapping.path)
+            if count := outcome.flagged[ABOVE_1]:
                 found.append(
-                    f"{quoted(name)} is above 1 in {counted(outcome.above_1)}, which {quoted(flag)} marks. That is "
-                    f"what the equation gives. To make those 1, which lowers the mean, pass {option('cap', True)}."
+                    f"{name} is above 1 in {counted(count)}, which {flag} marks. That is what the equation gives."
+                    f"{check} To make those 1, which lowers the mean, pass {option('cap', True)}."
+                )
+            if count := outcome.flagged[BELOW]:
+                found.append(
+                    f"{name} is below {mapping.floor:g}, the lowest value of {mapping.scale}, in {counted(count)}, "
+                    f"which {flag} marks. If a 0 or another code there means no answer, declare it with "
+                    f"{option('missing')}.{check}"
+                )
+            if outcome.head is not None and len(outcome.head) >= _MANY:
+                found += filter(
+                    None, (_about_directions(outcome.job, outcome.head), _about_raw_scores(outcome.job, outcome.head))
                 )
         return list(dict.fromkeys(found))
 
@@ -201,3 +219,33 @@ def _about_the_unit(outcome: Outcome) -> str | None:
         else "The other columns do not. Put them all in one unit: a theta is (T-score - 50) / 10."
     )
     return f"{mapping.id} takes {taken}, but the values in {listed(odd)} look like {likely}. {advice}"
+
+
+def _about_directions(job: Job, head: pl.DataFrame) -> str | None:
+    """Measures of health agree with each other, so one that falls as the others rise is coded the other way round."""
+    signs = {each.input.name: {"better": 1, "worse": -1}.get(each.input.higher_is) for each in job.readings}
+    varying = [name for name, sign in signs.items() if sign and head[name].n_unique() > 1]
+    if len(varying) < 3:
+        return None
+    turned = head.select(pl.col(name) / pl.col(name).std() * signs[name] for name in varying)
+    agreement = turned.select(pl.corr(name, pl.sum_horizontal(varying) - pl.col(name)) for name in varying).row(
+        0, named=True
+    )
+    limit = min(_REVERSED, _SURE / len(head) ** 0.5)
+    odd = [each for each in job.readings if agreement.get(each.input.name, 0) < limit]
+    if not odd:
+        return None
+    return (
+        f"{listed(each.column for each in odd)} runs against the other inputs, as if it were coded the other way "
+        f"round. The mapping takes {', '.join(str(each.input) for each in odd)}. Turn it round, for an item with "
+        f"{option('labels')}."
+    )
+
+
+def _about_raw_scores(job: Job, head: pl.DataFrame) -> str | None:
+    cells = pl.concat(head.get_columns())
+    if not job.mapping.has_t_scores or (cells % 1 != 0).any():
+        return None
+    is_raw = cells.sum() < _LOWEST_MEAN_T_SCORE * len(cells) if job.mapping.reads_t_scores else (cells >= 1).all()
+    advice = "If they are answers or their sums, convert them with the questionnaire's own scoring first."
+    return f"The inputs are all small whole numbers, unlike thetas or T-scores. {advice}" if is_raw else None

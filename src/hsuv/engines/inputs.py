@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -14,11 +13,7 @@ from hsuv.responses import codes, decode
 from hsuv.responses.coding import Coding, normal
 from hsuv.responses.labelled import ColumnLabels
 
-if TYPE_CHECKING:
-    from hsuv.engines.sql import Table
-
-ABOVE_1, CAPPED = "above 1", "capped at 1"
-_NUMBER = "^([+-]?(?:[0-9]{1,20}(?:[.,][0-9]{0,40})?|[.,][0-9]{1,40})(?:[eE][+-]?[0-9]{1,2})?)$"
+ABOVE_1, CAPPED, BELOW = "above 1", "capped at 1", "below the scale"
 
 
 @dataclass(frozen=True)
@@ -44,9 +39,13 @@ class Reading:
     def meant(self, cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:
         """The input's value, even for a cell that was declared missing."""
         number = self.written(cells, dtype)
-        if self.recoded:
+        if self.recoded or self.input.words_only:
             recoded = {float(code): level for code, level in self.recoded.items()}
-            number = number.replace_strict(recoded, default=None, return_dtype=pl.Float64)
+            number = number.replace_strict(
+                pl.Series(list(recoded), dtype=pl.Float64),
+                pl.Series(list(recoded.values()), dtype=pl.Float64),
+                default=None,
+            )
         if not self.words or dtype.is_numeric():
             return number
         text = decode.normal(cells.cast(pl.String))
@@ -62,24 +61,6 @@ class Reading:
         decode.require_readable(self.column, dtype)
         cells = decode.column(self.column)
         return pl.when(~self.is_declared(cells, dtype)).then(self.meant(cells, dtype))
-
-    def in_sql(self, table: Table) -> str:
-        """The twin of `number`."""
-        column, double = self.column, table.double_type
-        if is_number := table.kind(column) in ("integer", "float", "decimal"):
-            written = f"CAST({table.cell(column)} AS {double})"
-        else:
-            text = f"replace({table.narrowed(column)}, {table.literal('−')}, '-')"
-            written = f"CAST(replace(nullif({table.captured(text, _NUMBER)}, ''), ',', '.') AS {double})"
-            if self.input.levels:
-                written = f"coalesce({written}, {table.code(table.text(column), table.narrowed(column))})"
-        declared = pl.Series(map(str, self.coding.codes), dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
-        numbers = {**self.recoded, **dict.fromkeys(declared.filter(declared.is_finite()), "NULL")}
-        branches = " ".join(f"WHEN {code!r} THEN {level}" for code, level in numbers.items())
-        otherwise = f"CAST(NULL AS {double})" if self.recoded else written
-        number = f"CASE {written} {branches} ELSE {otherwise} END" if numbers else written
-        texts = {word: level for word, level in self.words.items() if word not in self.coding.missing_texts}
-        return number if is_number else table.choose(f"lower({table.trimmed(column)})", texts, number)
 
 
 @dataclass(frozen=True)
@@ -114,7 +95,8 @@ class MappingPlan:
         readings = {each.column: each for job in self.jobs for each in job.readings}
 
         def read(cells: pl.Series, known: ColumnLabels) -> pl.Series:
-            reading, cells = readings[cells.name], ColumnLabels(missing=known.missing).honoured(plain(cells))
+            absent = [*known.missing, *((code, code) for code in known.values if not known.is_answer(code))]
+            reading, cells = readings[cells.name], ColumnLabels(missing=absent).honoured(plain(cells))
             named = {*reading.words, *reading.coding.missing_texts}
             if reading.recoded or named.isdisjoint(map(normal, known.values.values())):
                 return cells

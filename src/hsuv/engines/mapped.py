@@ -9,11 +9,14 @@ import polars as pl
 from hsuv.catalogue.mappings import formula
 from hsuv.catalogue.mappings.model import Input
 from hsuv.engines.expressions import TEMPORARY
-from hsuv.engines.input_findings import InputFindings, is_ordinary
-from hsuv.engines.inputs import Job, MappingPlan
+from hsuv.engines.input_findings import InputFindings, is_allowed, is_ordinary
+from hsuv.engines.inputs import BELOW, Job, MappingPlan, Reading
 from hsuv.engines.sql import Table
 from hsuv.frames import as_text, collect, plain
 from hsuv.responses import decode
+from hsuv.responses.findings import HEAD_ROWS
+
+_NUMBER = "^([+-]?(?:[0-9]{1,20}(?:[.,][0-9]{0,40})?|[.,][0-9]{1,40})(?:[eE][+-]?[0-9]{1,2})?)$"
 
 
 def with_outputs(rows: pl.LazyFrame, plan: MappingPlan) -> pl.LazyFrame:
@@ -22,9 +25,10 @@ def with_outputs(rows: pl.LazyFrame, plan: MappingPlan) -> pl.LazyFrame:
     for place, job in enumerate(plan.jobs):
         numbers = [each.number(schema[each.column]) for each in job.readings]
         rows, result = formula.of(job.mapping).in_polars(rows, numbers, f"{TEMPORARY}{place} ")
-        is_above = result > formula.ONE
+        is_below = result < pl.lit(job.mapping.floor, pl.Float64)
+        flag = pl.when(result > formula.ONE).then(pl.lit(plan.flag)).when(is_below).then(pl.lit(BELOW))
         utility = result.clip(upper_bound=1) if plan.cap else result
-        outputs = utility, pl.lit(job.mapping.method), pl.when(is_above).then(pl.lit(plan.flag))
+        outputs = utility, pl.lit(job.mapping.method), flag
         rows = rows.with_columns(each.alias(name) for each, name in zip(outputs, job.outputs, strict=True))
     return rows
 
@@ -58,7 +62,8 @@ class Mapper:
         for outcome in findings.outcomes:
             name, _, flag = outcome.job.outputs
             outcome.scored += plain(result[name]).count()
-            outcome.above_1 += plain(result[flag]).count()
+            outcome.flagged.update(dict(plain(result[flag]).drop_nulls().value_counts().rows()))
+            outcome.head = self._head(inputs, outcome.job) if outcome.head is None else outcome.head
             for column in outcome.columns:
                 cells = plain(inputs[column.reading.column])
                 column.counts["cells"] += cells.count()
@@ -68,6 +73,11 @@ class Mapper:
                     findings.add(column, found.group_by("value").agg(count=pl.len(), first_row=first))
         findings.rows += len(inputs)
         return collect(result, plan.outputs)
+
+    def _head(self, inputs: pl.DataFrame, job: Job) -> pl.DataFrame:
+        numbers = {each.input.name: (each.number(inputs.schema[each.column]), each.input) for each in job.readings}
+        allowed = (pl.when(is_allowed(*each)).then(each[0]).alias(name) for name, each in numbers.items())
+        return inputs.head(HEAD_ROWS).select(allowed).drop_nulls()
 
 
 def working_name(job: int, step: int, name: str) -> str:
@@ -80,10 +90,29 @@ def is_ordinary_in_sql(job: int, place: int, given: Input) -> str:
     return f"{inside} AND {number} IN {given.levels}" if given.levels else inside
 
 
+def _in_sql(reading: Reading, table: Table) -> str:
+    """The twin of `Reading.number`."""
+    column, double = reading.column, table.double_type
+    if is_number := table.kind(column) in ("integer", "float", "decimal"):
+        written = f"CAST({table.cell(column)} AS {double})"
+    else:
+        text = f"replace({table.narrowed(column)}, {table.literal('−')}, '-')"
+        written = f"CAST(replace(nullif({table.captured(text, _NUMBER)}, ''), ',', '.') AS {double})"
+        if reading.input.levels:
+            written = f"coalesce({written}, {table.code(table.text(column), table.narrowed(column))})"
+    declared = pl.Series(map(str, reading.coding.codes), dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls()
+    numbers = {**reading.recoded, **dict.fromkeys(declared.filter(declared.is_finite()), "NULL")}
+    branches = " ".join(f"WHEN {code!r} THEN {level}" for code, level in numbers.items())
+    otherwise = f"CAST(NULL AS {double})" if reading.recoded or reading.input.words_only else written
+    number = f"CASE {written} {branches} ELSE {otherwise} END" if numbers else otherwise
+    texts = {word: level for word, level in reading.words.items() if word not in reading.coding.missing_texts}
+    return number if is_number else table.choose(f"lower({table.trimmed(column)})", texts, number)
+
+
 def projections(table: Table, job: Job, number: int = 0) -> list[dict[str, str]]:
     """Working columns to add in turn. The first hold the inputs, and the last one is the result."""
     written = formula.of(job.mapping, table.double)
-    steps = [dict(zip(written.tests, (each.in_sql(table) for each in job.readings), strict=True))]
+    steps = [dict(zip(written.tests, (_in_sql(each, table) for each in job.readings), strict=True))]
     steps += written.steps(lambda step, name: working_name(number, step, name))
     return [{working_name(number, n, name): text for name, text in step.items()} for n, step in enumerate(steps)]
 
@@ -102,7 +131,9 @@ def outputs(table: Table, plan: MappingPlan, results: Sequence[str]) -> dict[str
     for job, result in zip(plan.jobs, results, strict=True):
         one = table.double(1)
         utility = f"CASE WHEN {result} > {one} THEN {one} ELSE {result} END" if plan.cap else result
-        flag = f"CASE WHEN {result} > {table.double(formula.ONE)} THEN {table.literal(plan.flag)} END"
+        floor = job.mapping.floor
+        below = "" if floor is None else f" WHEN {result} < {table.double(floor)} THEN {table.literal(BELOW)}"
+        flag = f"CASE WHEN {result} > {table.double(formula.ONE)} THEN {table.literal(plan.flag)}{below} END"
         added |= zip(job.outputs, (utility, table.literal(job.mapping.method), flag), strict=True)
     return added
 

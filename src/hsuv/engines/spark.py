@@ -175,7 +175,7 @@ def _input_findings(frame: Any, plan: MappingPlan) -> InputFindings:
     stages, added = mapped.query(table, plan)
     for number, job in enumerate(plan.jobs):
         utility, _, flag = map(added.__getitem__, job.outputs)
-        outcome = f"CASE WHEN {flag} IS NOT NULL THEN 'above' WHEN {utility} IS NOT NULL THEN 'scored' ELSE 'none' END"
+        outcome = f"CASE WHEN {utility} IS NULL THEN 'none' ELSE {flag} END"
         entries.append(_entry("true", number, _ROW, outcome))
         for place, each in enumerate(job.readings):
             # The ordinary cells are counted under null.
@@ -186,7 +186,8 @@ def _input_findings(frame: Any, plan: MappingPlan) -> InputFindings:
         total, own = int(found["count"].sum()), findings.outcomes[task]
         if place == _ROW:
             rows = dict(found.select("value", "count").iter_rows())
-            findings.rows, own.scored, own.above_1 = total, total - rows.get("none", 0), rows.get("above", 0)
+            findings.rows, own.scored = total, total - rows.pop("none", 0)
+            own.flagged.update({flag: count for flag, count in rows.items() if flag})
         else:
             own.columns[place].counts["cells"] = total
             findings.add(own.columns[place], found.drop_nulls("value"))

@@ -121,10 +121,11 @@ def _require_order(columns: Sequence[str], mapping: MappingDefinition) -> None:
     for column, given in zip(columns, mapping.inputs, strict=True):
         named = [each.name for each in mapping.inputs if _surroundings(str(column), each)]
         if named and given.name not in named:
+            order = [each.name for each in mapping.inputs]
             raise ColumnError(
-                f"{option('columns')} gives {quoted(column)} for {given.name}, though it is named like {named[0]}. The "
-                f"order is {', '.join(each.name for each in mapping.inputs)}. To say that it is meant, name each "
-                f"input, as in {option('columns', {given.name: column})}."
+                f"{option('columns')} gives {quoted(column)} for {given.name}, though it is named like {named[0]}. Put "
+                f"them in the order {', '.join(order)}; or name each input's, as in "
+                f"{option('columns', dict.fromkeys(order[:2], 'COLUMN'))}."
             )
 
 

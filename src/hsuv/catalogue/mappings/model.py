@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from hsuv.catalogue.valueset import ValueSet
+from hsuv.errors import quoted
 
 FORMAT_VERSION = 1
 FORMS = ("linear", "response", "multiplicative")
@@ -32,11 +33,15 @@ class Input:
     names: tuple[str, ...] = ()
     centre: float = 0.0
     words: Mapping[str, int] = field(default_factory=dict)
+    # Whether the levels only number the words, so that the data's own codes cannot be taken for them.
+    words_only: bool = False
     # Where nearly all real scores lie, if that is less than the whole range.
     usual: tuple[float, float] | None = None
 
     @property
     def allowed(self) -> str:
+        if self.words_only:
+            return f"the words {', '.join(f'{quoted(word)} ({level})' for word, level in self.words.items())}"
         is_run = len(self.levels) > 2 and len(self.levels) == self.high - self.low + 1
         return " or ".join(map(str, self.levels)) if self.levels and not is_run else f"{self.low:g} to {self.high:g}"
 
@@ -89,6 +94,8 @@ class MappingDefinition:
     # Whether the inputs are standard scores that may also come as T-scores, and whether here they do.
     has_t_scores: bool = False
     reads_t_scores: bool = False
+    # The lowest value of the scale, if the catalogue has it.
+    floor: float | None = None
     definition: str = ""
     path: str | None = None
 

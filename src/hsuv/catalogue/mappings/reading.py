@@ -25,6 +25,7 @@ from hsuv.catalogue.mappings.model import (
 )
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import ValueSetError, listed, quoted
+from hsuv.instruments import instruments
 from hsuv.responses.coding import normal
 
 ID = "[A-Za-z0-9][A-Za-z0-9._-]{0,49}"
@@ -32,6 +33,7 @@ INPUT_NAME = "[a-z][a-z0-9_]{0,59}"
 MOST_INPUTS = 100  # as many as PostgreSQL gives a function
 MOST_STATES = 3125
 MOST_TERMS = 500
+_LARGEST_LOG_ODDS = 700
 _STATED = ("id", "form", "questionnaire", "scale", "population", "verified", "citation")
 _FIELDS: dict[str, type] = {
     "format_version": int,
@@ -42,7 +44,7 @@ _FIELDS: dict[str, type] = {
 }
 _INPUT: dict[str, type] = {
     **dict.fromkeys(("range", "levels", "usual"), tuple),
-    **{"higher_is": str, "about": str, "names": list, "centre": float, "words": dict},
+    **{"higher_is": str, "about": str, "names": list, "centre": float, "words": dict, "words_only": bool},
 }
 _CURVE: dict[str, type] = {"weight": float, **dict.fromkeys(("knots", "intercepts", "slopes"), tuple)}
 _CHECK: dict[str, type] = {"inputs": tuple, "expected": float, "tolerance": float, "source": str}
@@ -93,6 +95,8 @@ def parse(document: dict[str, Any], text: str, path: Path | None, scale: ValueSe
     coefficients = _logits(document, value_set) if value_set else {"": definition.numbers(document, "coefficients")}
     if not curves:
         _check_terms(coefficients, inputs)
+    if value_set:
+        _check_odds(coefficients, inputs)
     stated: dict[str, Any] = {name: document[name] for name in _STATED} | (
         {"scale": value_set.scale} if value_set else {}
     )
@@ -105,9 +109,18 @@ def parse(document: dict[str, Any], text: str, path: Path | None, scale: ValueSe
         notes=tuple(document.get("notes", ())),
         checks=_checks(document, len(inputs)),
         has_t_scores=document.get("t_scores", False),
+        floor=None if value_set else _floor(document["scale"]),
         definition=text,
         path=str(path) if path else None,
     )
+
+
+def _floor(scale: str) -> float | None:
+    """A scale that is written like a value set's id must be one. Any other text is a description."""
+    if not re.fullmatch(rf"(?:{'|'.join(instruments())})-\S*", scale.lower()):
+        return None
+    found = resolve.by_id(scale)
+    return float(found.utilities.sort()[0]) if found.instrument.is_listed else found.value(found.instrument.worst)
 
 
 def _require(section: Mapping[str, Any], names: Iterable[str], prefix: str = "") -> None:
@@ -160,6 +173,7 @@ def _input(name: str, given: Mapping[str, Any]) -> Input:
         names=tuple(given.get("names", ())),
         centre=float(given.get("centre", 0)),
         words={normal(word): int(level) for word, level in words.items()},
+        words_only=given.get("words_only", False),
         usual=usual and (usual[0], usual[1]),
     )
 
@@ -180,11 +194,29 @@ def _check_terms(sums: Mapping[str, Mapping[str, float]], inputs: Iterable[Input
                     f'power such as "a^2", or one of an input\'s levels, such as "a=2". The inputs are '
                     f"{listed(levels, 20)}."
                 )
+            at_levels = {part for part in parts if part[1] is not None}
+            if len({name for name, _ in at_levels}) < len(at_levels):
+                raise ValueSetError(
+                    f"{where} has {quoted(term)}, which is always 0. Give each level a term of its own."
+                )
             if seen.setdefault(str(parts), term) != term:
                 raise ValueSetError(f"{where} has one term twice: {quoted(seen[str(parts)])} and {quoted(term)}.")
             used.update(name for name, _ in parts)
     if idle := [name for name in levels if name not in used]:
         raise ValueSetError(f"no term uses the input {quoted(idle[0])}. Add its coefficient, or remove it.")
+
+
+def _check_odds(logits: Mapping[str, Mapping[str, float]], inputs: Iterable[Input]) -> None:
+    reach = {each.name: max(abs(each.low - each.centre), abs(each.high - each.centre)) for each in inputs}
+    for title, terms in logits.items():
+        sizes = (
+            abs(value) * math.prod(reach[name] for name, level in factors(term) or () if level is None)
+            for term, value in terms.items()
+        )
+        if sum(sizes) > _LARGEST_LOG_ODDS:
+            raise ValueSetError(
+                f"[coefficients.{title}] gives odds too large for any number. Compare it with its source."
+            )
 
 
 def _value_set(name: str, path: Path | None) -> ValueSet:
