@@ -148,6 +148,7 @@ def test_a_response_mapping_onto_5l_responses_and_a_set_of_your_own(study, tmp_p
         ({"site": pl.when(pl.col("site") > 0).then("site")}, ["total"], {"cluster": "site"}, "blank in some rows"),
         ({}, ["total"], {"form": "response"}, "Name a value_set="),
         ({}, ["total", "utility"], {}, "holds the utilities"),
+        ({}, ["total"], {"utility": "utility", "value_set": "eq5d-3l-us-2005"}, "ends at -0.109"),
         ({}, ["total"], {"folds": 1}, "whole number from 2"),
         ({}, ["total"], {"categories": ["other"]}, "not among"),
         ({}, [], {}, "1 to 100 columns"),
@@ -179,3 +180,14 @@ def test_a_stored_file_of_format_1_opens():
     """It stands for those that users have stored, and must never be edited."""
     found = hsuv.score(pl.DataFrame({"Total": [12], "sex": "male"}), ROOT / "tests/stored/mapping-format-1.toml")
     assert found["utility"].item() == pytest.approx(0.399032620)
+
+
+@pytest.mark.engines(["polars", "relation"])
+def test_codes_are_not_taken_for_the_words_that_a_fit_numbered(engine):
+    fit = hsuv.fit_mapping(pl.DataFrame({"sex": ["M", "F"] * 20, "utility": [0.8, 0.6, 0.81, 0.61] * 10}), ["sex"])
+    with pytest.raises(hsuv.ResponseError, match=r'the words "f" \(1\), "m" \(2\).*labels='):
+        hsuv.score(engine.native({"sex": [1, 2]}), fit, strict=True)
+    for rows, labels in (([1, 2], {1: 2, 2: 1}), (["M", "f"], None)):
+        assert engine.call(hsuv.score, {"sex": rows}, fit, labels=labels)["utility"].to_list() == pytest.approx(
+            [0.805, 0.605]
+        )

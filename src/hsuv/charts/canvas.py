@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hsuv.errors import UsageError, one_of, optional
+from hsuv.errors import UsageError, optional, quoted
 from hsuv.storage import replacing
 
 BLUE, ORANGE, GREY = "#1f6fb2", "#d9730d", "#8a8f98"
@@ -65,7 +65,8 @@ def rendered(figure: Any, format: str) -> bytes:
 def save(figure: Any, path: str | os.PathLike[str] | None) -> Any:
     if path is not None:
         format = Path(path).suffix[1:].lower()
-        one_of("path", f".{format}", (".png", ".svg", ".pdf"))
+        if format not in ("png", "svg", "pdf"):
+            raise UsageError(f"A chart is saved as .png, .svg or .pdf, so it cannot be {quoted(path, 500)}.")
         with replacing(path) as temporary:
             temporary.write_bytes(rendered(figure, format))
     return figure

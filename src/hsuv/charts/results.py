@@ -277,6 +277,8 @@ def chart(result: Any, path: str | os.PathLike[str] | None = None) -> Any:
 
     Small counts are drawn as they are: only `report` suppresses them.
     """
+    if not frames.is_frame(result) and callable(own_chart := getattr(result, "chart", None)):  # a fit
+        return own_chart(path)
     table = frames.collect(result)
     own = [entry for entry in _CHARTS if entry[0] in table.columns and entry[1].split(" ")[-1] in ("", *table.columns)]
     if not own or ("share" not in table.columns and own[0][0] in ("level", "change", "after", "utility")):

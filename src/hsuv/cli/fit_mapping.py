@@ -44,8 +44,10 @@ def add(methods: Any) -> None:
 
 
 def run(options: Namespace) -> None:
-    if len(options.value_sets or ()) > 1 or not (options.output or ".toml").lower().endswith(".toml"):
-        raise UsageError("A mapping has one value set in -v, and is saved in a file that ends in .toml.")
+    if len(options.value_sets or ()) > 1:
+        raise UsageError("A mapping has one scale. Name one value set.")
+    if not (options.output or ".toml").lower().endswith(".toml"):
+        raise UsageError("A mapping is saved as TOML: name an output that ends in .toml.")
     unused("without --output, which saves the mapping", id=options.id and not options.output)
     flags.protect(Namespace(output=options.chart, overwrite=options.overwrite and options.chart), options.file)
     coding, named = flags.coding(options), flags.split(options.categories)

@@ -97,7 +97,7 @@ def described(
         _ask_about_rare(column, cells)
         words = {text: level for level, text in enumerate(values, start=1)} if is_text else {}
         levels = tuple(words.values() or map(int, values))
-        found = Input(name, levels[0], levels[-1], "neither", levels=levels, words=words)
+        found = Input(name, levels[0], levels[-1], "neither", levels=levels, words=words, words_only=is_text)
         cells = cells.replace_strict(words, return_dtype=pl.Float64) if is_text else cells
     else:
         found = Input(name, *_rounded_outwards(values[0], values[-1]), "neither")
@@ -112,7 +112,8 @@ def _ask_about_rare(column: str, cells: pl.Series) -> None:
     if len(rare):
         warn(
             f"In column {quoted(column)}, {listed(rare, 3)} has under {counted(_FEW_ROWS)}, whose own utilities then "
-            f"set its coefficient. Merge it with another, or take the column as a number with {option('categories')}."
+            f"set its coefficient, so the saved file would tell of them. Merge it with another, or take the "
+            f"column as a number with {option('categories')}."
         )
 
 

@@ -26,6 +26,7 @@ from hsuv.responses.coding import Labels, Missing
 from hsuv.responses.columns import Columns
 
 _ROWS_PER_TERM = 3
+_ROUNDED = 0.005
 
 
 def fit_mapping(
@@ -84,6 +85,7 @@ def fit_mapping(
         unused("when utilities are read and no responses", **{name: each is not None for name, each in given.items()})
     target = sample.Target(chosen if reads_responses else None, columns, utility or "utility")
     rows = sample.gather(frames.of(data), named, target, cluster, coding)
+    _require_on_the_scale(rows.utility, chosen, target.column)
 
     as_category = design.chosen_categories(categories, named)
     found = [design.described(name, named[name], rows.inputs[name], rows.utility, as_category[name]) for name in named]
@@ -151,6 +153,16 @@ def _require_for_responses(chosen: ValueSet | None, utility: str | None) -> None
         raise UsageError(f"{chosen.instrument.name} has too many states for a response mapping. Use the linear form.")
     if not resolve.is_shipped(chosen) and not (chosen.path or "").lower().endswith(".toml"):
         raise UsageError("A response mapping names its value set by id or by file. Save yours, and pass its path.")
+
+
+def _require_on_the_scale(utility: pl.Series, chosen: ValueSet | None, column: str) -> None:
+    if chosen is not None and chosen.instrument.is_listed:
+        lowest, floor = utility.sort()[0], chosen.utilities.sort()[0]
+        if lowest < floor - _ROUNDED:
+            raise DataError(
+                f"Column {quoted(column)} holds {lowest:g}, and {chosen.id} ends at {floor:.3f}. Name the value set "
+                f"that it was scored on; or if that is a code, declare it with {option('missing')}."
+            )
 
 
 def _scale(chosen: ValueSet | None, form: str, column: str) -> str:

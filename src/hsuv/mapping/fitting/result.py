@@ -52,7 +52,13 @@ def calibration(rows: pl.DataFrame) -> pl.DataFrame:
 
 def input_section(given: Input) -> dict[str, Any]:
     span = {"levels": list(given.levels)} if given.levels else {"range": [given.low, given.high]}
-    return {**span, "higher_is": given.higher_is, "centre": given.centre or None, "names": list(given.names) or None}
+    return {
+        **span,
+        "higher_is": given.higher_is,
+        "centre": given.centre or None,
+        "words_only": given.words_only or None,
+        "names": list(given.names) or None,
+    }
 
 
 def mapping_of(sections: writing.Sections, value_set: Any) -> MappingDefinition:
