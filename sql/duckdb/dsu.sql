@@ -34,7 +34,8 @@ CREATE OR REPLACE MACRO hsuv_dsu_list(layout, country, source) AS hsuv_list_of(
     NULL,
     layout,
     error('There is no NICE DSU table for "' || country || '" from "' || source || '" here. Get it from the NICE '
-        || 'Decision Support Unit, run "hsuv import-dsu FILE", and then register hsuv or run its script again.')
+        || 'Decision Support Unit, run "hsuv import-dsu FILE", and then register hsuv or run its script again. '
+        || 'SELECT id FROM hsuv_lookups WHERE layout = ''dsu'' gives the names of those that are installed.')
 );
 
 CREATE OR REPLACE MACRO hsuv_dsu_shift(age, sex) AS (hsuv_age_band(age) * 2 + hsuv_is_male(sex)) * {{ grid.size }};

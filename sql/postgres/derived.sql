@@ -13,7 +13,8 @@ BEGIN
     RETURN ARRAY[hsuv_fail(CASE WHEN of_family IN ('dsu', 'dsu source')
         THEN format(
             'There is no NICE DSU table for %s here. Get it from the NICE Decision Support Unit, '
-            'run "hsuv import-dsu FILE", and then run the script of "hsuv sql" again.', split_part(wanted, ': ', 2)
+            'run "hsuv import-dsu FILE", and then run the script of "hsuv sql" again. '
+            'SELECT id FROM hsuv_lookups WHERE layout = ''dsu'' gives the names of those that are installed.', split_part(wanted, ': ', 2)
         )
         ELSE format(
             'There is no %svalue set "%s". SELECT id, instrument FROM hsuv_value_sets lists them all.',

@@ -117,9 +117,7 @@ def test_the_advised_bandwidth_gives_a_value(dsu, mean, advised):
 
 
 def test_advice_for_several_means_and_at_the_command_line(dsu, cli):
-    with pytest.warns(
-        hsuv.HsuvWarning, match=r"=0\.2 for 0\.715; bandwidth=0\.1 for 0\.801\. For each its own in separate"
-    ):
+    with pytest.warns(hsuv.HsuvWarning, match=r"=0\.2 for 0\.715; bandwidth=0\.1 for 0\.801\. For each its own"):
         from_mean([0.715, 0.801, 1, 0.715])
     command = ["map-dsu-mean", 0.801, "--dsu", "uk", "--source", "eq5d-5l", "--age", 50]
     status, out, err = cli(*command, "--sex", "male")

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from hsuv.errors import UsageError, counted, option, quoted, spelled, warn
+from hsuv.errors import UsageError, counted, option, spelled, warn
 from hsuv.mapping import dsu_store
 from hsuv.mapping.demographics import AgeKey, SexCodes, SexKey
 from hsuv.mapping.values import ROUNDING, aligned, as_numbers, as_series, first_column, shaped_like
@@ -105,7 +105,8 @@ def _report(unmapped: pl.DataFrame, keys: tuple[AgeKey, SexKey]) -> None:
     if len(unmapped):
         causes = unmapped.group_by(cause=cause, maintain_order=True).agg(pl.len(), pl.col("mean").first())
         sentences = [
-            f"{counted(n, 'mean')} gave null, the first {quoted(x)}: {why}." for why, n, x in causes.iter_rows()
+            f"{counted(n, 'mean')} gave null (the first is {x:g}), for this reason: {why}."
+            for why, n, x in causes.iter_rows()
         ]
         problems = unmapped.filter(pl.col("male").is_null()).select(value=sex, reason=keys[1].reason(sex))
         warn(" ".join([*sentences, keys[1].advice(problems) or ""]).strip())
