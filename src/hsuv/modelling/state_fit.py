@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from hsuv.charts.results import chart
-from hsuv.errors import DataError, UsageError, listed, option, spelled
+from hsuv.errors import DataError, UsageError, listed, option, spelled, warn
 from hsuv.frames import of_columns
 
 
@@ -71,6 +71,12 @@ class StateUtilities:
         logs = np.log1p((self.covariance.to_numpy() / np.outer(losses, losses)).clip(min=-0.999))
         sizes, axes = np.linalg.eigh(logs)
         root = axes * np.sqrt(sizes.clip(min=0)) @ axes.T  # Unlike the axes, this is the same on every machine.
+        root *= np.sqrt(logs.diagonal() / (root**2).sum(axis=0).clip(min=1e-300))
+        if sizes[0] < -1e-3 * logs.diagonal().min():
+            warn(
+                "A state's mean is so near 1, for its error, that draws below 1 cannot be as correlated as the "
+                "estimates. Their means and variances are right, and their correlations as near as may be."
+            )
         normal = np.random.default_rng(seed).standard_normal((n, len(states))) @ root
         utilities = 1 - losses * np.exp(normal - (root**2).sum(axis=0) / 2)
         return of_columns(map(pl.Series, states, utilities.T))

@@ -136,7 +136,9 @@ def _rows(
         own = {"y": number(column, scan.collect_schema())}
     else:
         unused("with a value set, which scores the responses", utility=utility != "utility")
-        responses, *others = search.find(study.names, chosen.instrument, study.columns)
+        responses, *others = search.find(
+            [name for name in study.names if name != state], chosen.instrument, study.columns
+        )
         if others:
             raise ColumnError(
                 f"There are several sets of responses. Give a row per measurement, or {option('columns')}."

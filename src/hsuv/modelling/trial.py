@@ -143,7 +143,8 @@ def _arms(people: pl.DataFrame, reference: Any) -> list[str]:
     control = [name for name in arms if times.is_same(name, reference)]
     if not control or not 2 <= len(arms) <= regression.MOST_CATEGORIES:
         raise DataError(
-            f"The comparison needs the {option('reference')} arm {quoted(reference)} and another. The arms are {listed(arms)}."
+            f"The comparison needs the {option('reference')} arm {quoted(reference)} and another. "
+            f"The arms are {listed(arms)}."
         )
     return [control[0], *(name for name in arms if name != control[0])]
 
