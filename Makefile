@@ -3,8 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 # Beside Python, the tests need R, PostgreSQL, MariaDB, Java (for Spark) and a browser (for the report).
-R_PACKAGES := bit64 codetools data.table dbi dbplyr dplyr haven jsonlite knitr remotes reticulate rmarkdown \
-	rpostgresql testthat tibble
+R_PACKAGES := bit64 codetools data.table dbi dbplyr dplyr haven jsonlite knitr mice nlme remotes reticulate \
+	rmarkdown rpostgresql sandwich survey testthat tibble
 DEBIAN := r-base-core r-base-dev $(addprefix r-cran-,$(R_PACKAGES)) pandoc libffi-dev libtirpc-dev postgresql \
 	mariadb-server-core mariadb-client-core default-jre-headless chromium
 # An exported database is opened in these.

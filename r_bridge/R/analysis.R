@@ -11,7 +11,8 @@
 #' @param top How many profiles to list; `NULL` for all.
 #' @param level Of the confidence interval.
 #' @param ... `by` (columns to group by), `weights` (survey weights), `id` (the columns that identify a
-#'   person) and, as in [hsuv_score()], `columns`, `missing`, `first_level` and `labels`.
+#'   person) and, as in [hsuv_score()], `columns`, `missing`, `first_level` and `labels`. A mean also takes
+#'   `cluster` and `strata`.
 #' @return A data frame, which `plot()` and [hsuv_chart()] can draw.
 #' @examplesIf hsuv_is_ready()
 #' people <- data.frame(site = c("a", "a", "b"), profile = c(11111, 21232, 11223))
@@ -41,6 +42,14 @@ hsuv_level_sum_scores <- function(data, instrument, ...) forward("level_sum_scor
 #' @rdname hsuv_describe_levels
 #' @export
 hsuv_level_frequency_scores <- function(data, instrument, ...) forward("level_frequency_scores")
+
+#' @rdname hsuv_describe_levels
+#' @export
+hsuv_utility_by_level_sum <- function(data, value_set, level = 0.95, ...) forward("utility_by_level_sum")
+
+#' @rdname hsuv_describe_levels
+#' @export
+hsuv_utility_by_level_frequency <- function(data, value_set, level = 0.95, ...) forward("utility_by_level_frequency")
 
 #' @rdname hsuv_describe_levels
 #' @export
@@ -99,6 +108,8 @@ hsuv_pareto_class <- function(data, instrument, before = NULL, after = NULL, mis
 #' @param provider The column of providers.
 #' @param predicted Your column of expected utilities after.
 #' @param covariates Or else, columns for a regression beside the utility before.
+#' @param overdispersion `"additive"` (or `TRUE`) or `"multiplicative"`, to widen the funnel's limits.
+#' @param at_least A smaller change in utility counts as the same.
 #' @param value_sets The sets to compare.
 #' @param years The time between the two visits, for QALYs.
 #' @param qaly_options Or else, for long data, a list of options for [hsuv_qalys()].
@@ -125,12 +136,20 @@ hsuv_mean_change <- function(data, value_set = NULL, column = "utility", level =
 
 #' @rdname hsuv_pareto_change
 #' @export
+hsuv_vas_change <- function(data, column = "vas", level = 0.95, ...) forward("vas_change")
+
+#' @rdname hsuv_pareto_change
+#' @export
+hsuv_index_change <- function(data, value_set = NULL, column = "utility", at_least = 0, ...) forward("index_change")
+
+#' @rdname hsuv_pareto_change
+#' @export
 hsuv_profile_grid <- function(data, value_set, ...) forward("profile_grid")
 
 #' @rdname hsuv_pareto_change
 #' @export
 hsuv_provider_gain <- function(data, value_set = NULL, provider = "provider", predicted = NULL, covariates = NULL,
-                               column = "utility", ...) {
+                               column = "utility", overdispersion = FALSE, ...) {
   forward("provider_gain")
 }
 
@@ -168,7 +187,9 @@ hsuv_value_set_sensitivity <- function(data, value_sets, years = NULL, qaly_opti
 #' @param reference The arm that the others are compared with.
 #' @param covariates More columns to adjust for.
 #' @param draws,seed Of the bootstrap.
-#' @param ... `by`, `weights` and `id`.
+#' @param discounting `"continuous"`; or `"yearly"`, in steps, so that the first year is not discounted.
+#' @param imputation The column that numbers stacked imputations, to pool them by Rubin's rules.
+#' @param ... `by`, `weights`, `id`, `cluster` and `strata`.
 #' @return A data frame.
 #' @examplesIf hsuv_is_ready()
 #' hsuv_qalys(data.frame(id = 1, years = c(0, 0.5, 1), utility = c(0.5, 0.7, 0.9)))
@@ -176,46 +197,56 @@ hsuv_value_set_sensitivity <- function(data, value_sets, years = NULL, qaly_opti
 #' @export
 hsuv_qalys <- function(data, id = "id", time = "years", utility = "utility", unit = NULL, start = NULL,
                        horizon = NULL, death = NULL, before_death = "linear", discount = 0, missing_visit = NULL,
-                       max_gap = NULL, by = NULL, visits = NULL, window = NULL, date_format = NULL, missing = NULL) {
+                       max_gap = NULL, by = NULL, visits = NULL, window = NULL, date_format = NULL, missing = NULL,
+                       discounting = "continuous") {
   forward("qalys")
 }
 
 #' @rdname hsuv_qalys
 #' @export
 hsuv_qaly_difference <- function(data, arm = "arm", reference, qalys = "qalys", baseline = "baseline",
-                                 covariates = character(), draws = 2000, level = 0.95, seed = 1, missing = NULL, ...) {
+                                 covariates = character(), draws = 2000, level = 0.95, seed = 1, missing = NULL,
+                                 imputation = NULL, ...) {
   forward("qaly_difference")
 }
 
 #' Population norms and QALY shortfall
 #'
-#' The norms are Ara and Brazier's equation, on the UK 1997 scale, unless you give a table.
+#' The norms are Ara and Brazier's equation, on the UK 1997 scale, unless you name others of `hsuv_norms()`
+#' or give a table.
 #' `hsuv_age_adjust()` warns of a result above 1, and gives `NA` for a missing code such as 9.
 #'
-#' @param age,to_age In years.
+#' @param age,to_age In years, or bands such as `"60 to 69"`.
 #' @param sex Words, or declared codes.
 #' @param utility Measured at `age`.
-#' @param norms A frame or file with `age` (years or bands), `sex` and `column`.
+#' @param search Words that the norms' id or scale must hold.
+#' @param scale The value set of the utilities. Norms on another are refused.
+#' @param norms An id; or a frame or file with `age` (years or bands), `sex` and `column`.
 #' @param column The norms' column of utilities.
 #' @param sex_codes The sex of each code, as in `c("1" = "male", "2" = "female")`.
 #' @param life_table A frame or file with a row per year of `age` and `sex`.
 #' @param mortality Its column with the chance of dying within the year.
 #' @param discount A yearly rate, such as 0.035.
 #' @param qalys The patients' remaining QALYs, discounted at that rate.
-#' @param female_share From 0 to 1.
-#' @return The first two give a numeric vector, and the others a data frame.
+#' @param female_share From 0 to 1, in place of `sex`.
+#' @return `hsuv_expected_utility()` and `hsuv_age_adjust()` give a numeric vector, and the others a data frame.
 #' @examplesIf hsuv_is_ready()
 #' hsuv_expected_utility(c(40, 60, 80), "female")
 #' hsuv_age_adjust(0.7, 60, 61:63, "male")
 #' @export
-hsuv_expected_utility <- function(age, sex, norms = NULL, column = "utility", sex_codes = NULL) {
-  forward("expected_utility", columns = c("age", "sex"))
+hsuv_expected_utility <- function(age, sex = NULL, norms = NULL, column = "utility", sex_codes = NULL, female_share = NULL) {
+  forward("expected_utility", columns = c("age", "sex", "female_share"))
 }
 
 #' @rdname hsuv_expected_utility
 #' @export
-hsuv_age_adjust <- function(utility, age, to_age, sex, norms = NULL, column = "utility", sex_codes = NULL) {
-  forward("age_adjust", columns = c("utility", "age", "to_age", "sex"))
+hsuv_norms <- function(search = NULL) forward("norms")
+
+#' @rdname hsuv_expected_utility
+#' @export
+hsuv_age_adjust <- function(utility, age, to_age, sex = NULL, norms = NULL, column = "utility", sex_codes = NULL,
+                            female_share = NULL, scale = NULL) {
+  forward("age_adjust", columns = c("utility", "age", "to_age", "sex", "female_share"))
 }
 
 #' @rdname hsuv_expected_utility
@@ -228,7 +259,7 @@ hsuv_quality_adjusted_life_expectancy <- function(life_table, norms = NULL, colu
 #' @rdname hsuv_expected_utility
 #' @export
 hsuv_qaly_shortfall <- function(qalys, age, female_share, life_table, discount, norms = NULL, column = "utility",
-                                mortality = "qx", sex_codes = NULL) {
+                                mortality = "qx", sex_codes = NULL, scale = NULL) {
   forward("qaly_shortfall", columns = c("qalys", "age", "female_share"))
 }
 

@@ -5,7 +5,8 @@ analyses <- c(
   "describe_levels", "describe_profiles", "describe_utility", "describe_vas", "level_sum_scores",
   "level_frequency_scores", "shannon", "density_curve", "density_index", "pareto_change", "transitions",
   "probability_of_superiority", "mean_change", "profile_grid", "provider_gain", "value_set_sensitivity", "qalys",
-  "qaly_difference", "report", "mean_with_uncertainty"
+  "qaly_difference", "report", "mean_with_uncertainty", "vas_change", "index_change", "utility_by_level_sum",
+  "utility_by_level_frequency", "mean_by_visit"
 )
 # Those to which groups make no difference.
 row_by_row <- c(
@@ -14,12 +15,12 @@ row_by_row <- c(
 )
 charted <- c(
   analyses, "compare_value_sets", "value_set_agreement", "value_set_distribution", "quality_adjusted_life_expectancy",
-  "qaly_shortfall", "plan_respondents"
+  "qaly_shortfall", "plan_respondents", "trial_qalys"
 )
 naming_columns <- c(
   "columns", "column", "by", "weights", "id", "time", "before", "after", "utility", "death", "start", "arm", "qalys",
   "baseline", "covariates", "provider", "predicted", "vas", "age", "sex", "keys", "item", "value", "respondent",
-  "inputs", "categories", "cluster"
+  "inputs", "categories", "cluster", "strata", "state", "imputation"
 )
 selection_helpers <- c(
   "starts_with", "ends_with", "contains", "matches", "num_range", "everything", "last_col", "all_of", "any_of", "where"
@@ -115,11 +116,12 @@ with_groups <- function(name, arguments, call) {
   # A column that the analysis compares across is no group.
   defaults <- switch(name,
     qalys = list(time = "years"),
+    mean_by_visit = list(time = "years", id = "id"),
     qaly_difference = list(arm = "arm", id = "id"),
     provider_gain = list(provider = "provider"),
     list()
   )
-  roles <- c(arguments, defaults)[c("time", "arm", "provider", if (!is.null(arguments[["time"]]) || name == "qaly_difference") "id")]
+  roles <- c(arguments, defaults)[c("time", "arm", "provider", "imputation", if (!is.null(arguments[["time"]]) || "id" %in% names(defaults)) "id")]
   arguments$by <- union(groups[!tolower(groups) %in% tolower(unlist(roles))], unlist(arguments[["by"]]))
   arguments
 }
@@ -169,13 +171,15 @@ with_labels_read <- function(name, arguments) {
   if (name %in% c("map_dsu", "report")) word(role("sex"), names(arguments[["sex_codes"]]))
   if (name %in% c("score", "check")) word(arguments[["by"]], names(arguments[["value_set"]]))
   if (name == "report") word(c(arguments[["by"]], arguments[["provider"]]))
-  if (name == "qaly_difference" && !is.null(arguments[["reference"]])) word(role("arm"), arguments$reference)
-  if (name == "qalys") {
+  if (name %in% c("qaly_difference", "trial_qalys") && !is.null(arguments[["reference"]])) word(role("arm"), arguments$reference)
+  if (name == "state_utilities") word(role("state"), arguments[["reference"]], ordered = TRUE)
+  is_timed <- name %in% c("qalys", "trial_qalys", "mean_by_visit")
+  if (is_timed) {
     events <- names(arguments[["visits"]])
     time <- arguments[["time"]]
     if (length(events) || (is.character(time) && numbers_events(data[[time[1]]]))) word(time, events)
   }
-  if (name != "qalys" && is.null(arguments[["qaly_options"]])) word(arguments[["time"]], arguments[["before"]], ordered = TRUE)
+  if (!is_timed && is.null(arguments[["qaly_options"]])) word(arguments[["time"]], arguments[["before"]], ordered = TRUE)
   # Columns are added to the user's own frame, not to this copy.
   arguments$data <- if (name %in% row_by_row && !identical(data, arguments$data)) structure(data, hsuv_original = arguments$data) else data
   arguments

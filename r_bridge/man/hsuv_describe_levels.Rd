@@ -7,6 +7,8 @@
 \alias{hsuv_describe_vas}
 \alias{hsuv_level_sum_scores}
 \alias{hsuv_level_frequency_scores}
+\alias{hsuv_utility_by_level_sum}
+\alias{hsuv_utility_by_level_frequency}
 \alias{hsuv_shannon}
 \alias{hsuv_density_curve}
 \alias{hsuv_density_index}
@@ -30,6 +32,10 @@ hsuv_level_sum_scores(data, instrument, ...)
 
 hsuv_level_frequency_scores(data, instrument, ...)
 
+hsuv_utility_by_level_sum(data, value_set, level = 0.95, ...)
+
+hsuv_utility_by_level_frequency(data, value_set, level = 0.95, ...)
+
 hsuv_shannon(data, instrument, ...)
 
 hsuv_density_curve(data, instrument, ...)
@@ -43,7 +49,8 @@ such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profile
 \item{instrument}{An instrument such as \code{"eq5d-5l"}, or any value set of it.}
 
 \item{...}{\code{by} (columns to group by), \code{weights} (survey weights), \code{id} (the columns that identify a
-person) and, as in \code{\link[=hsuv_score]{hsuv_score()}}, \code{columns}, \code{missing}, \code{first_level} and \code{labels}.}
+person) and, as in \code{\link[=hsuv_score]{hsuv_score()}}, \code{columns}, \code{missing}, \code{first_level} and \code{labels}. A mean also takes
+\code{cluster} and \code{strata}.}
 
 \item{top}{How many profiles to list; \code{NULL} for all.}
 

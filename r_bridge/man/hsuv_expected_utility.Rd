@@ -2,6 +2,7 @@
 % Please edit documentation in R/analysis.R
 \name{hsuv_expected_utility}
 \alias{hsuv_expected_utility}
+\alias{hsuv_norms}
 \alias{hsuv_age_adjust}
 \alias{hsuv_quality_adjusted_life_expectancy}
 \alias{hsuv_qaly_shortfall}
@@ -9,20 +10,25 @@
 \usage{
 hsuv_expected_utility(
   age,
-  sex,
+  sex = NULL,
   norms = NULL,
   column = "utility",
-  sex_codes = NULL
+  sex_codes = NULL,
+  female_share = NULL
 )
+
+hsuv_norms(search = NULL)
 
 hsuv_age_adjust(
   utility,
   age,
   to_age,
-  sex,
+  sex = NULL,
   norms = NULL,
   column = "utility",
-  sex_codes = NULL
+  sex_codes = NULL,
+  female_share = NULL,
+  scale = NULL
 )
 
 hsuv_quality_adjusted_life_expectancy(
@@ -43,21 +49,28 @@ hsuv_qaly_shortfall(
   norms = NULL,
   column = "utility",
   mortality = "qx",
-  sex_codes = NULL
+  sex_codes = NULL,
+  scale = NULL
 )
 }
 \arguments{
-\item{age, to_age}{In years.}
+\item{age, to_age}{In years, or bands such as \code{"60 to 69"}.}
 
 \item{sex}{Words, or declared codes.}
 
-\item{norms}{A frame or file with \code{age} (years or bands), \code{sex} and \code{column}.}
+\item{norms}{An id; or a frame or file with \code{age} (years or bands), \code{sex} and \code{column}.}
 
 \item{column}{The norms' column of utilities.}
 
 \item{sex_codes}{The sex of each code, as in \code{c("1" = "male", "2" = "female")}.}
 
+\item{female_share}{From 0 to 1, in place of \code{sex}.}
+
+\item{search}{Words that the norms' id or scale must hold.}
+
 \item{utility}{Measured at \code{age}.}
+
+\item{scale}{The value set of the utilities. Norms on another are refused.}
 
 \item{life_table}{A frame or file with a row per year of \code{age} and \code{sex}.}
 
@@ -66,14 +79,13 @@ hsuv_qaly_shortfall(
 \item{discount}{A yearly rate, such as 0.035.}
 
 \item{qalys}{The patients' remaining QALYs, discounted at that rate.}
-
-\item{female_share}{From 0 to 1.}
 }
 \value{
-The first two give a numeric vector, and the others a data frame.
+\code{hsuv_expected_utility()} and \code{hsuv_age_adjust()} give a numeric vector, and the others a data frame.
 }
 \description{
-The norms are Ara and Brazier's equation, on the UK 1997 scale, unless you give a table.
+The norms are Ara and Brazier's equation, on the UK 1997 scale, unless you name others of \code{hsuv_norms()}
+or give a table.
 \code{hsuv_age_adjust()} warns of a result above 1, and gives \code{NA} for a missing code such as 9.
 }
 \examples{

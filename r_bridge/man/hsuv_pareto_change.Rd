@@ -5,6 +5,8 @@
 \alias{hsuv_transitions}
 \alias{hsuv_probability_of_superiority}
 \alias{hsuv_mean_change}
+\alias{hsuv_vas_change}
+\alias{hsuv_index_change}
 \alias{hsuv_profile_grid}
 \alias{hsuv_provider_gain}
 \alias{hsuv_value_set_sensitivity}
@@ -18,6 +20,16 @@ hsuv_probability_of_superiority(data, instrument, ...)
 
 hsuv_mean_change(data, value_set = NULL, column = "utility", level = 0.95, ...)
 
+hsuv_vas_change(data, column = "vas", level = 0.95, ...)
+
+hsuv_index_change(
+  data,
+  value_set = NULL,
+  column = "utility",
+  at_least = 0,
+  ...
+)
+
 hsuv_profile_grid(data, value_set, ...)
 
 hsuv_provider_gain(
@@ -27,6 +39,7 @@ hsuv_provider_gain(
   predicted = NULL,
   covariates = NULL,
   column = "utility",
+  overdispersion = FALSE,
   ...
 )
 
@@ -53,11 +66,15 @@ such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profile
 
 \item{level}{Of the confidence interval.}
 
+\item{at_least}{A smaller change in utility counts as the same.}
+
 \item{provider}{The column of providers.}
 
 \item{predicted}{Your column of expected utilities after.}
 
 \item{covariates}{Or else, columns for a regression beside the utility before.}
+
+\item{overdispersion}{\code{"additive"} (or \code{TRUE}) or \code{"multiplicative"}, to widen the funnel's limits.}
 
 \item{value_sets}{The sets to compare.}
 

@@ -22,7 +22,8 @@ hsuv_qalys(
   visits = NULL,
   window = NULL,
   date_format = NULL,
-  missing = NULL
+  missing = NULL,
+  discounting = "continuous"
 )
 
 hsuv_qaly_difference(
@@ -36,6 +37,7 @@ hsuv_qaly_difference(
   level = 0.95,
   seed = 1,
   missing = NULL,
+  imputation = NULL,
   ...
 )
 }
@@ -74,6 +76,8 @@ event or column of utilities, as in \code{c(u0 = 0, u6 = 0.5, u12 = 1)}.}
 
 \item{missing}{Codes that mean no value, or a list of them by column, as in \code{list(death = 999)}.}
 
+\item{discounting}{\code{"continuous"}; or \code{"yearly"}, in steps, so that the first year is not discounted.}
+
 \item{arm, qalys, baseline}{Those columns.}
 
 \item{reference}{The arm that the others are compared with.}
@@ -84,7 +88,9 @@ event or column of utilities, as in \code{c(u0 = 0, u6 = 0.5, u12 = 1)}.}
 
 \item{level}{Of the confidence interval.}
 
-\item{...}{\code{by}, \code{weights} and \code{id}.}
+\item{imputation}{The column that numbers stacked imputations, to pool them by Rubin's rules.}
+
+\item{...}{\code{by}, \code{weights}, \code{id}, \code{cluster} and \code{strata}.}
 }
 \value{
 A data frame.
