@@ -12,7 +12,7 @@ import hsuv
 
 from support.data import examples
 from support.engines import SQL
-from support.qalys import NUMBERS, area, everywhere, person
+from support.qalys import NUMBERS, area, each_language, everywhere, person
 
 
 @everywhere
@@ -176,3 +176,13 @@ def test_the_commands(cli, tmp_path):
     ).out
     assert out.split()[1].startswith("improved,1,")
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+@each_language
+def test_discounting_in_yearly_steps(engine):
+    yearly = {"discount": 0.035, "discounting": "yearly", "unit": "years"}
+    assert area(engine, person((0, 1), (1, 1)), **yearly)["qalys"].item() == pytest.approx(1, abs=1e-12)
+    visits = [(2.0, 0.9), (2.4, 0.5), (5.7, -0.2), (6.0, 0.3)]
+    steps = (np.arange(400_000) + 0.5) / 100_000
+    expected = (np.interp(steps + 2, *zip(*visits, strict=True)) / 1.035 ** np.floor(steps)).sum() / 100_000
+    assert area(engine, person(*visits), **yearly)["qalys"].item() == pytest.approx(expected, abs=1e-9)
