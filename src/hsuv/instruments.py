@@ -47,12 +47,21 @@ class Instrument:
     highest_is_best: bool = False
     makes_qalys: bool = True
     other_version: int | None = None
-    key: str = field(default="", compare=False)
     names: Mapping[str, str] = field(default_factory=dict, hash=False)
     groups: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    titles: Mapping[str, str] = field(default_factory=dict, compare=False)
 
     def __str__(self) -> str:
         return self.id
+
+    def title(self, dimension: str) -> str:
+        """A dimension's name in words."""
+        return self.titles.get(dimension) or dimension.replace("_", " ").capitalize()
+
+    @property
+    def key(self) -> str:
+        """What the short names of the dimensions stand for."""
+        return ", ".join(f"{name} is {title.lower()}" for name, title in self.titles.items())
 
     @property
     def short_name(self) -> str:
@@ -222,7 +231,7 @@ def _of_entry(entry: Mapping[str, Any]) -> Instrument:
         highest_is_best=entry.get("best") == "highest",
         makes_qalys=entry.get("makes_qalys", True),
         other_version=entry.get("other_version"),
-        key=entry.get("key", ""),
+        titles=entry.get("titles", {}),
         names=entry.get("names", {}),
         groups={name: tuple(members) for name, members in entry.get("groups", {}).items()},
     )
@@ -276,14 +285,14 @@ def described(entry: Mapping[str, Any]) -> Instrument:
 
 @cache
 def instruments() -> dict[str, Instrument]:
-    """Those that ship. The first of a family gives its names and its key to the others."""
+    """Those that ship. The first of a family gives its names and titles to the others."""
     document = tomllib.loads((VALUESETS / "instruments.toml").read_text(encoding="utf-8"))
     found: dict[str, Instrument] = {}
     for id, entry in document.items():
         if isinstance(entry, dict):
             each = _of_entry({"id": id, **entry})
             first = next((other for other in found.values() if other.family == each.family), each)
-            found[id] = replace(each, names=first.names, key=first.key)
+            found[id] = replace(each, names=first.names, titles=first.titles)
     return found
 
 
