@@ -16,7 +16,7 @@ PEOPLE = pl.DataFrame(
     }
 )
 ON_RESPONSES = {
-    "describe_levels": "",
+    "describe_levels": "share of people",
     "describe_profiles": "share of people",
     "describe_utility": "mean, with its interval",
     "level_sum_scores": "level sum score",

@@ -52,7 +52,7 @@ def panels(titles: Sequence[str], *, width: float = 4.2, height: float = 2.8, ac
 
 
 def as_percent(axis: Any) -> None:
-    axis.set_major_formatter(optional("matplotlib.ticker", "charts").PercentFormatter(1))
+    axis.set_major_formatter(lambda share, _: f"{100 * share:.4g}%")
 
 
 def rendered(figure: Any, format: str) -> bytes:

@@ -14,6 +14,7 @@ from hsuv.charts.canvas import BLUE, GREY, ORANGE, as_percent
 from hsuv.errors import UsageError
 
 Draw = Callable[[Any, pl.DataFrame], None]
+_MOST_NAMED = 30
 
 
 def _numbers(column: pl.Series) -> list[float]:
@@ -45,7 +46,7 @@ def _columns(label: str, name: str) -> Draw:
             width=0.85 * (places.sort().diff().sort(nulls_last=True)[0] or 1),
             color=BLUE,
         )
-        axes.set(xlabel=name)
+        axes.set(xlabel=name, ylabel="share of people")
         as_percent(axes.yaxis)
 
     return draw
@@ -62,11 +63,11 @@ def _levels(axes: Any, table: pl.DataFrame) -> None:
         colour = matplotlib.colormaps["Blues"](0.25 + 0.75 * place / max(len(levels) - 1, 1))
         axes.barh(names, widths, left=list(reached.values()), color=colour, label=f"level {level}")
         reached = {name: reached[name] + width for name, width in zip(names, widths, strict=True)}
-    axes.set(xlim=(0, 1), ylim=(len(names) - 0.4, -0.6))
+    axes.set(xlabel="share of people", xlim=(0, 1), ylim=(len(names) - 0.4, -0.6))
     axes.legend(
         ncols=len(levels),
         loc="upper center",
-        bbox_to_anchor=(0.5, -0.12),
+        bbox_to_anchor=(0.5, -0.24),
         columnspacing=0.8,
         handlelength=1,
         handletextpad=0.4,
@@ -101,9 +102,10 @@ def _matrix(axes: Any, table: pl.DataFrame) -> None:
     axes.imshow(shares, cmap="Blues", vmin=0, vmax=top, aspect="auto")
     for (a, b), share in cells.items():
         colour = "white" if (share or 0) > top * 0.6 else "black"
-        text = "*" if share is None else f"{share:.0%}"
+        text = "*" if share is None else "<1%" if 0 < share < 0.005 else f"{share:.0%}"
         axes.text(after.index(b), before.index(a), text, ha="center", va="center", fontsize=7, color=colour)
-    axes.set_xticks(range(len(after)), list(map(str, after)))
+    slanted = {"rotation": 35, "ha": "right"} if max(len(str(each)) for each in after) > 4 else {}
+    axes.set_xticks(range(len(after)), list(map(str, after)), **slanted)
     axes.set_yticks(range(len(before)), list(map(str, before)))
     axes.set(xlabel="after", ylabel="before")
 
@@ -124,10 +126,26 @@ def _grid(axes: Any, table: pl.DataFrame) -> None:
     axes.legend()
 
 
+def _name_outliers(axes: Any, outliers: pl.DataFrame) -> None:
+    """The farthest ones. Each name moves outwards until it is clear of those before it."""
+    excess = pl.col("adjusted_gain") - pl.col("national_gain")
+    farthest = outliers.top_k(_MOST_NAMED, by=excess.abs()).sort(excess.abs())
+    axes.margins(y=0.1)
+    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    width, height, taken = (right - left) / 12, (top - bottom) / 28, list[tuple[float, float]]()
+    for name, n, gain, side in farthest.select("provider", "n", "adjusted_gain", excess.sign().alias("side")).rows():
+        y = gain + side * height
+        while any(abs(n - a) < width and abs(y - b) < height for a, b in taken):
+            y += side * height / 2
+        taken.append((n, y))
+        line = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "shrinkA": 0}
+        axes.annotate(str(name)[:20], (n, gain), (n + width / 4, y), fontsize=7, va="center", arrowprops=line)
+
+
 def _funnel(axes: Any, table: pl.DataFrame) -> None:
     table = table.filter(pl.col("n") > 0)
     table = (table.with_columns(n="effective_n") if "effective_n" in table else table).sort("n")
-    axes.plot(table["n"], table["national_gain"], color=GREY)
+    axes.plot(table["n"], table["national_gain"], color=GREY, label="mean of all")
     for name, text, style in (("95", "95% limits", ":"), ("998", "99.8% limits", "--")):
         for side in ("lower", "upper"):
             axes.plot(
@@ -137,10 +155,17 @@ def _funnel(axes: Any, table: pl.DataFrame) -> None:
                 color=GREY,
                 label=text if side == "lower" else None,
             )
-    colours = [ORANGE if "99.8" in (flag or "") else BLUE for flag in table["outlier"]]
-    axes.scatter(table["n"], table["adjusted_gain"], s=12, c=colours, alpha=0.8, linewidths=0, zorder=3)
-    axes.set(xlabel="people", ylabel="adjusted gain")
-    axes.legend()
+    flag = pl.col("outlier").fill_null("")
+    for text, colour, applies in (
+        ("within the 99.8% limits", GREY, ~flag.str.contains("99.8", literal=True)),
+        ("above them", BLUE, flag == "above 99.8%"),
+        ("below them", ORANGE, flag == "below 99.8%"),
+    ):
+        if len(part := table.filter(applies)):
+            axes.scatter(part["n"], part["adjusted_gain"], s=14, c=colour, linewidths=0, zorder=3, label=text)
+    _name_outliers(axes, table.filter(flag.str.contains("99.8", literal=True)))
+    axes.set(xlabel="people", ylabel="adjusted gain in utility")
+    axes.legend(ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.16), fontsize=8, columnspacing=0.8)
 
 
 def _histogram(axes: Any, table: pl.DataFrame) -> None:
@@ -293,7 +318,7 @@ def chart(result: Any, path: str | os.PathLike[str] | None = None) -> Any:
         table = table.filter(pl.col(first).is_not_null()) if first else table
         parts = [(part["label"][0], part) for part in table.partition_by("label")]
         height = (
-            3.6
+            4.4
             if draw in (_funnel, _grid)
             else max([2.6, *(0.17 * len(p) for _, p in parts if first == "level_frequency")])
         )
