@@ -287,10 +287,14 @@ hsuv_value_set_distribution <- function(value_sets, width = 0.05) forward("value
 #' @param path The file to write: `.png`, `.svg` or `.pdf` for a chart, and `.html` for the report.
 #' @param value_set A value set. Any further ones are compared with it.
 #' @param title Of the page.
-#' @param threshold Counts below it are suppressed, with any that would give them away.
+#' @param threshold Counts below it are suppressed, and any that would give them away are rounded or suppressed.
 #' @param vas The EQ VAS column of each set of responses, if its name does not say so.
 #' @param age,sex Those columns, for the population norm.
 #' @param provider_only Limits the comparison of providers, as in `c(revision = 0)`.
+#' @param min_provider Providers with fewer people are not shown.
+#' @param norms,sex_codes As in [hsuv_expected_utility()].
+#' @param visits From first to last, if there are three or more and their names do not show the order.
+#' @param tables Also save every table, as an `.xlsx` file or as a `.zip` of CSV files.
 #' @return The path, invisibly.
 #' @examplesIf hsuv_is_ready()
 #' people <- data.frame(profile = rep(c(11111, 21232), 20))
@@ -304,7 +308,9 @@ hsuv_chart <- function(result, path = tempfile(fileext = ".png")) {
 #' @rdname hsuv_chart
 #' @export
 hsuv_report <- function(data, value_set, path, title = NULL, threshold = 10, vas = NULL, years = NULL, age = NULL,
-                        sex = NULL, provider = NULL, predicted = NULL, covariates = NULL, provider_only = NULL, ...) {
+                        sex = NULL, provider = NULL, predicted = NULL, covariates = NULL, provider_only = NULL,
+                        min_provider = 30, overdispersion = FALSE, norms = NULL, sex_codes = NULL, visits = NULL,
+                        tables = NULL, ...) {
   forward("report")
   invisible(path)
 }

@@ -21,6 +21,12 @@ hsuv_report(
   predicted = NULL,
   covariates = NULL,
   provider_only = NULL,
+  min_provider = 30,
+  overdispersion = FALSE,
+  norms = NULL,
+  sex_codes = NULL,
+  visits = NULL,
+  tables = NULL,
   ...
 )
 }
@@ -36,7 +42,7 @@ such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profile
 
 \item{title}{Of the page.}
 
-\item{threshold}{Counts below it are suppressed, with any that would give them away.}
+\item{threshold}{Counts below it are suppressed, and any that would give them away are rounded or suppressed.}
 
 \item{vas}{The EQ VAS column of each set of responses, if its name does not say so.}
 
@@ -51,6 +57,16 @@ such as \code{c(MO = 1, SC = 2, UA = 3, PD = 4, AD = 5)}; or a vector of profile
 \item{covariates}{Or else, columns for a regression beside the utility before.}
 
 \item{provider_only}{Limits the comparison of providers, as in \code{c(revision = 0)}.}
+
+\item{min_provider}{Providers with fewer people are not shown.}
+
+\item{overdispersion}{\code{"additive"} (or \code{TRUE}) or \code{"multiplicative"}, to widen the funnel's limits.}
+
+\item{norms, sex_codes}{As in \code{\link[=hsuv_expected_utility]{hsuv_expected_utility()}}.}
+
+\item{visits}{From first to last, if there are three or more and their names do not show the order.}
+
+\item{tables}{Also save every table, as an \code{.xlsx} file or as a \code{.zip} of CSV files.}
 
 \item{...}{\code{before}, \code{after}, \code{id}, \code{time}, and the options of \code{\link[=hsuv_describe_levels]{hsuv_describe_levels()}}.}
 }

@@ -90,7 +90,7 @@ def test_the_reports_vas_keeps_9_and_loses_99(tmp_path):
         hsuv.report(data, UK_3L, tmp_path / "a.html", missing={"vass": 9})
     for missing, mean in (([9, 99], "20.0"), ({"vas": 9}, "65.0")):
         hsuv.report(data, UK_3L, tmp_path / "a.html", missing=missing)
-        assert f">{mean}<" in (tmp_path / "a.html").read_text()
+        assert f">{mean} (" in (tmp_path / "a.html").read_text()
 
 
 def test_several_vas_columns_and_codes_by_column_at_the_command_line(cli, tmp_path):

@@ -119,14 +119,14 @@ def test_imputations_are_paired_apart_and_other_repeats_refused(both, spark):
     ("data", "options"),
     [
         (WIDE, MIX | {"by": "site", "provider": "provider", "provider_only": {"sex": "f"}, "age": "age", "sex": "sex"}),
-        (LONG.drop("time"), {"missing": 9, "weights": "weight"}),
+        (LONG.drop("time"), {"missing": 9, "weights": "weight", "cluster": "site"}),
     ],
     ids=["pairs", "repeats"],
 )
 def test_the_report(both, tmp_path, data, options):
     def page(frame):
         hsuv.report(frame, UK_3L, tmp_path / "report.html", **options)
-        return re.sub(r"(?s)<svg.*?</svg>|<img.*?>", "", (tmp_path / "report.html").read_text(encoding="utf-8"))
+        return re.sub("<img.*?>", "", (tmp_path / "report.html").read_text(encoding="utf-8"))
 
     here, there = both(page, data)
     assert here == there

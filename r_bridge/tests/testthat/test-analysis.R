@@ -28,7 +28,7 @@ test_that("norms take vectors, and charts and reports are written", {
   expect_equal(hsuv_expected_utility(c(60, NA), "female"), c(0.8158146, NA))
   expect_gt(file.size(hsuv_chart(hsuv_transitions(visits, uk))), 1000)
   page <- hsuv_report(visits, uk, tempfile(fileext = ".html"), by = "site")
-  expect_true(any(grepl("site: north", readLines(page), fixed = TRUE)))
+  expect_true(any(grepl("north: mean utility", readLines(page), fixed = TRUE)))
 })
 
 test_that("QALYs take wide data, difftimes, windows and codes by column", {

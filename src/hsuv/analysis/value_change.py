@@ -31,7 +31,7 @@ def mean_change(
     of the change. With no value set, `before` and `after` name columns of utilities, or in long
     data `column` does. Like every mean, it takes `cluster` and `strata`.
     """
-    return _of_pairs(pairs.of_utilities(Study.of(data, options, MeanOfPairs), value_set, column), level)
+    return of_pairs(pairs.of_utilities(Study.of(data, options, MeanOfPairs), value_set, column), level)
 
 
 def vas_change(data: Any, column: str = "vas", *, level: float = 0.95, **options: Unpack[MeanOfPairs]) -> pl.DataFrame:
@@ -46,10 +46,10 @@ def vas_change(data: Any, column: str = "vas", *, level: float = 0.95, **options
     if study.time is None and (study.before is None or study.after is None):
         before, after = two_visits.of_vas(study)
         study = replace(study, before=before, after=after)
-    return _of_pairs(pairs.of_vas(study, column), level)
+    return of_pairs(pairs.of_vas(study, column), level)
 
 
-def _of_pairs(paired: Pairs, level: float) -> pl.DataFrame:
+def of_pairs(paired: Pairs, level: float) -> pl.DataFrame:
     study, x, d = paired.study, pl.col("x"), pl.col("y") - pl.col("x")
     sums = {"x": x, "xx": x * x, "wv": d, "dd": d * d}
     if weights := study.row_weights:

@@ -32,6 +32,13 @@ def add(command: flags.Command) -> None:
     parser.add_argument("--threshold", type=int, default=10, metavar="N", help="suppress counts below N (default: 10)")
     parser.add_argument("--age", metavar="COL", help="with --sex, adds the population norm")
     parser.add_argument("--sex", metavar="COL")
+    parser.add_argument("--sex-codes", action="append", metavar="CODE=SEX", help="such as 1=male,2=female")
+    parser.add_argument("--norms", metavar="ID|FILE", help="an id from `hsuv norms`, or a table of your own")
+    parser.add_argument("--visits", action="append", metavar="A,B,C", help="in order, if their names do not show it")
+    parser.add_argument("--tables", metavar="FILE", help="also save every table, as .xlsx or as a .zip of CSV files")
+    parser.add_argument(
+        "--min-provider", type=int, default=30, metavar="N", help="show providers with N people or more (default: 30)"
+    )
     parser.add_argument(
         "--provider-only", action="append", metavar="COL=VALUE", help="compare providers on these people"
     )
@@ -100,6 +107,8 @@ def report(options: Namespace) -> None:
     sets = resolve.several(options.value_sets)
     if not options.output.lower().endswith((".html", ".htm")):
         raise UsageError("The report is a web page: name an output that ends in .html.")
+    if options.tables:
+        flags.protect(Namespace(**vars(options) | {"output": options.tables}), options.file, options.norms)
     with flags.rows(options, flags.coding(options)) as data:
         hsuv.report(
             data,
@@ -109,10 +118,15 @@ def report(options: Namespace) -> None:
             threshold=options.threshold,
             age=options.age,
             sex=options.sex,
+            sex_codes=flags.pairs("--sex-codes", options.sex_codes),
+            norms=options.norms,
+            visits=flags.split(options.visits) or None,
+            tables=options.tables,
+            min_provider=options.min_provider,
             provider_only=flags.pairs("--provider-only", options.provider_only),
             **_given(options, data.collect_schema().names()),
         )
-    say(f"Wrote {options.output}")
+    say(f"Wrote {' and '.join(filter(None, [options.output, options.tables]))}")
 
 
 def _require_taken(analysis: str, function: Callable[..., Any], given: Mapping[str, Any]) -> None:

@@ -69,7 +69,9 @@ class InPolars(Crowd):
         size = found[0].instrument.size
         rows = rows.with_columns(pl.when(pl.col(visit) < size).then(visit).alias(visit) for visit in self.visits)
         is_complete = pl.all_horizontal(pl.col(*self.visits).is_not_null())
-        self._rows = rows.with_columns(usable=is_complete & has_weight(pl.col("w")) if study.weights else is_complete)
+        tests = [is_complete, *(pl.col(key).is_not_null() for key in study.design)]
+        tests += [has_weight(pl.col("w"))] * bool(study.weights)
+        self._rows = rows.with_columns(usable=pl.all_horizontal(tests))
 
     def _counts(self, keys: Sequence[str]) -> pl.DataFrame:
         sums = [pl.col("w").sum(), (pl.col("w") ** 2).sum().alias(SQUARES)] if self.study.weights else []
@@ -94,7 +96,7 @@ class InSpark(Crowd):
             people.warn_of_repeats(study, pairs.inputs_of(found))
         self._people = cluster_pairs.gather(study, found, extras)
         self.names = self._people.names
-        tests = [f"{visit} IS NOT NULL" for visit in self.visits]
+        tests = [f"{visit} IS NOT NULL" for visit in (*self.visits, *study.design)]
         tests += [f"coalesce(w > 0 AND {cluster.IS_FINITE.format('w')}, false)"] * bool(study.weights)
         self._frame = self._people.frame.filter("NOT stray").selectExpr("*", f"{' AND '.join(tests)} AS usable")
 

@@ -6,6 +6,9 @@ A count from 1 to just under the threshold is sensitive. Two rules keep the othe
 2. A count is printed only if no sensitive one could then be worked out by adding and subtracting
    printed counts, from whichever tables. Each count is a 0/1 vector over the kinds of people, so this
    is a test of whether a sensitive vector lies in the span of the printed ones.
+
+A large count that these rules hide is printed rounded instead, if it would round to the same number whatever
+value, from 1 to just under the threshold, each sensitive count had.
 """
 
 from __future__ import annotations
@@ -18,6 +21,8 @@ import numpy as np
 import polars as pl
 
 _ROWS_AT_ONCE = 50_000
+_KNOWN = 1e-4  # A count with less left to vary than this follows from the printed ones.
+_STEPS = [first * 10**power for power in range(1, 6) for first in (1, 2, 3, 4, 5)]
 
 
 def complete_line(counts: Sequence[int], hidden: set[int], line: Iterable[int], threshold: int) -> None:
@@ -27,6 +32,22 @@ def complete_line(counts: Sequence[int], hidden: set[int], line: Iterable[int], 
         if not 0 < sum(counts[each] for each in line if each in hidden) < threshold:
             return
         hidden.add(index)
+
+
+def large_enough(counts: Sequence[int], rest: int, threshold: int, least: int = 0) -> list[bool]:
+    """Which counts may have a row of their own, where the `rest` of a known total have none."""
+    every = [rest, *counts]
+    hidden = {0, *(index for index, count in enumerate(every) if count < max(threshold, least))}
+    complete_line(every, hidden, range(len(every)), threshold)
+    return [index not in hidden for index in range(1, len(every))]
+
+
+def _rounded(low: float, high: float) -> int | None:
+    """The nearest round number that serves for all counts from `low` to `high`, if it says anything."""
+    for step in _STEPS:
+        if (multiple := round(low / step)) == round(high / step):
+            return multiple * step if multiple >= 2 else None
+    return None
 
 
 @dataclass
@@ -53,7 +74,9 @@ class Audit:
         """Some added counts whose total may be printed too, such as a row of a table."""
         self._lines.append(list(numbers))
 
-    def hidden(self) -> set[int]:
+    def hidden(self) -> dict[int, int | None]:
+        """The counts that may not be printed, each with any round number that may stand for it."""
+
         def blocks() -> Iterable[tuple[Any, Any]]:
             for part in self.people.iter_slices(_ROWS_AT_ONCE):
                 marks = part.with_columns(
@@ -64,7 +87,7 @@ class Audit:
         counts = np.sum([n.astype(float) @ marks for marks, n in blocks()], axis=0).round().astype(int).tolist()
         small = [index for index, count in enumerate(counts) if index and 0 < count < self.threshold]
         if not small:
-            return set()
+            return {}
         hidden, size = {*small, *self._unprinted}, -1
         while size < len(hidden):
             size = len(hidden)
@@ -75,11 +98,22 @@ class Audit:
         possible = (marks[~marks[:, zeros].any(axis=1)] for marks, _ in blocks())
         residual: Any = sum((marks.T @ marks).astype(float) for marks in possible)
         for index in range(len(counts)):
-            if index in hidden or residual[index, index] < 1e-4:
+            if index in hidden or residual[index, index] < _KNOWN:
                 continue
             after = residual - np.outer(residual[index], residual[index]) / residual[index, index]
-            if index and (after.diagonal()[small] < 1e-4).any():
+            if index and (after.diagonal()[small] < _KNOWN).any():
                 hidden.add(index)
             else:
                 residual = after
-        return hidden
+        return self._approximations(np.array(counts), small, sorted(hidden), residual)
+
+    def _approximations(self, counts: Any, small: list[int], hidden: list[int], residual: Any) -> dict[int, int | None]:
+        """Each column of `moves` adds one person to a sensitive count, and leaves the printed ones as they are."""
+        free = [index for index in small if residual[index, index] >= _KNOWN]
+        moves, own = residual[np.ix_(hidden, free)] / residual.diagonal()[free], counts[free]
+        shifts = np.hstack([moves * (1 - own), moves * (self.threshold - 1 - own)])
+        lows, highs = (counts[hidden] + end(shifts, axis=1, initial=0) for end in (np.min, np.max))
+        return {
+            index: _rounded(low, high) if low >= self.threshold else None
+            for index, low, high in zip(hidden, lows, highs, strict=True)
+        }

@@ -10,6 +10,7 @@ import polars as pl
 
 from hsuv.analysis import change, describe, pairs
 from hsuv.analysis.cluster import COUNT
+from hsuv.analysis.value_change import MOVES
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.reporting.disclosure import Audit
 from hsuv.synthetic import uniform
@@ -57,14 +58,18 @@ class Tables:
             self._transitions()
         for visit in visits:
             self._distributions(visit)
-        self._hidden = list(self._audit.hidden())
+        self._hidden = self._audit.hidden()
 
     def __getitem__(self, name: str) -> pl.DataFrame:
-        """A table. Where a row's `figure` is hidden, its count and shares are null."""
+        """A table. A hidden `n` is null, and may have a round number in `about`, which then sets its `share`."""
         table = pl.concat(self._found[name], how="vertical_relaxed")
-        shown = ~pl.col("figure").is_in(self._hidden)
-        counts = pl.selectors.by_name("n", "share", require_all=False)
-        return table.with_columns(pl.when(shown).then(counts).name.keep()).drop("figure")
+        shown = ~pl.col("figure").is_in(list(self._hidden))
+        about = pl.Series([self._hidden.get(figure) for figure in table["figure"]], dtype=pl.Int64)
+        return table.with_columns(
+            about=about,
+            n=pl.when(shown).then("n"),
+            share=pl.when(shown).then("share").otherwise(pl.col("share") * about / pl.col("n")),
+        ).drop("figure", "cumulative_share", strict=False)
 
     def of_visit(
         self, analysis: Callable[..., pl.DataFrame], visit: str, subject: Any = None, **options: Any
@@ -96,8 +101,10 @@ class Tables:
     def _change(self) -> None:
         classes = change.pareto_class(self.system)
         self._add("pareto", self.of_pairs(change.pareto_change), [classes == n for n in range(len(change.CLASSES))])
+        gain = (pl.col("after utility") - pl.col("before utility")).round(9)
+        self._add_counted("index", pl.DataFrame({"change": MOVES}), [gain > 0, gain == 0, gain < 0])
         for name, before, after in zip(self.system.dimensions, *map(self._levels, pairs.VISITS), strict=True):
-            keys = pl.DataFrame({"dimension": name, "move": ["improved", "same", "worse"]})
+            keys = pl.DataFrame({"dimension": name, "move": MOVES})
             loss = (after - before) * self.system.worsening
             self._add_counted("moves", keys, [loss < 0, loss == 0, loss > 0])
 
