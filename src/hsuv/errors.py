@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Literal
 
-Language = Literal["python", "cli", "r"]
+Language = Literal["python", "cli", "r", "page"]
 
 
 class HsuvError(Exception):
@@ -72,7 +72,7 @@ def on_windows() -> bool:
 
 def phrase(*, python: str, cli: str, r: str) -> str:
     """Pick the wording for the caller's language."""
-    return {"python": python, "cli": cli, "r": r}[_language.get()]
+    return {"python": python, "cli": cli, "r": r, "page": cli}[_language.get()]
 
 
 def option(name: str, value: object = ...) -> str:
@@ -85,6 +85,9 @@ def option(name: str, value: object = ...) -> str:
     '--first-level 0'
     """
     flag = "--" + name.replace("_", "-")
+    if _language.get() == "page":  # where each option is a control of that name
+        shown = "" if value is ... else f": {_listing(value)}"
+        return f"“{name.replace('_', ' ').capitalize()}{shown}”"
     if value is ...:
         return phrase(python=f"{name}=", cli=flag, r=f"`{name}`")
     return phrase(python=f"{name}={_python(value)}", cli=_shell(flag, value), r=f"{name} = {_r(value)}")
@@ -100,11 +103,14 @@ def _python(value: object) -> str:
 def _shell(flag: str, value: object) -> str:
     if value is True:
         return flag
-    if isinstance(value, Mapping):
-        text = ",".join(_items(item, "" if key == "*" else f"{key}=") for key, item in value.items())
-    else:
-        text = _items(value) if isinstance(value, list) else str(value)
+    text = _listing(value)
     return f"{flag}{'=' if text.startswith('-') else ' '}{shell_word(text)}"
+
+
+def _listing(value: object) -> str:
+    if isinstance(value, Mapping):
+        return ",".join(_items(item, "" if key == "*" else f"{key}=") for key, item in value.items())
+    return _items(value) if isinstance(value, list) else str(value)
 
 
 def shell_word(text: str) -> str:

@@ -101,6 +101,17 @@ def _given(options: Namespace, available: list[str]) -> dict[str, Any]:
     return {name: value for name, value in given.items() if value not in (None, [])}
 
 
+def report_options(options: Namespace, available: list[str]) -> dict[str, Any]:
+    return {
+        **{name: getattr(options, name) for name in ("title", "threshold", "age", "sex", "norms", "tables")},
+        "sex_codes": flags.pairs("--sex-codes", options.sex_codes),
+        "visits": flags.split(options.visits) or None,
+        "min_provider": options.min_provider,
+        "provider_only": flags.pairs("--provider-only", options.provider_only),
+        **_given(options, available),
+    }
+
+
 def report(options: Namespace) -> None:
     from hsuv.catalogue import resolve
 
@@ -110,22 +121,7 @@ def report(options: Namespace) -> None:
     if options.tables:
         flags.protect(Namespace(**vars(options) | {"output": options.tables}), options.file, options.norms)
     with flags.rows(options, flags.coding(options)) as data:
-        hsuv.report(
-            data,
-            sets,
-            options.output,
-            title=options.title,
-            threshold=options.threshold,
-            age=options.age,
-            sex=options.sex,
-            sex_codes=flags.pairs("--sex-codes", options.sex_codes),
-            norms=options.norms,
-            visits=flags.split(options.visits) or None,
-            tables=options.tables,
-            min_provider=options.min_provider,
-            provider_only=flags.pairs("--provider-only", options.provider_only),
-            **_given(options, data.collect_schema().names()),
-        )
+        hsuv.report(data, sets, options.output, **report_options(options, data.collect_schema().names()))
     say(f"Wrote {' and '.join(filter(None, [options.output, options.tables]))}")
 
 

@@ -6,7 +6,7 @@ import os
 import sys
 from argparse import ArgumentParser, Namespace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hsuv.cli import mapped
 from hsuv.cli import options as flags
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hsuv.files.source import Source
     from hsuv.responses.findings import Findings, ResponseError
     from hsuv.scoring.agreement import Agreement
+    from hsuv.scoring.streaming import Progress
 
 _FILL_IN = "Fill in the column level, with a number or the word missing, then pass"
 
@@ -100,7 +101,7 @@ def _subject(options: Namespace, *, checking: bool) -> Any:
     return (checking and len(given) == 1 and find_instrument(given[0])) or resolve.several(given)
 
 
-def _widened(source: Source, options: Namespace) -> Source:
+def widened(source: Source, options: Namespace) -> Source:
     """Long data as a row per key. Other data as they are."""
     if not (options.keys or options.item or options.value or options.items or source.long):
         return source
@@ -134,15 +135,15 @@ def _widened(source: Source, options: Namespace) -> Source:
         strict=getattr(options, "strict", True),
     )
     labels = {key: source.labels[key] for key in keys if key in source.labels}
-    widened = of_frame(
+    rows = of_frame(
         source.name, wide, {key: dataclasses.replace(each, tags=None, stored=None) for key, each in labels.items()}
     )
     if value in source.labels:  # Its codes were read through its labels, which are now each dimension's.
         answers = ColumnLabels(values={} if wide.dtypes[-1] == pl.String else source.labels[value].values)
-        widened.labels = {**widened.labels, **dict.fromkeys(wide.columns[len(keys) :], answers)}
+        rows.labels = {**rows.labels, **dict.fromkeys(wide.columns[len(keys) :], answers)}
     # The answers of a text file are text; those of the keys are typed on the way out, as usual.
-    widened.separator = source.separator
-    return widened
+    rows.separator = source.separator
+    return rows
 
 
 def _plan(source: Source, subject: Any, options: Namespace) -> Plan:
@@ -233,7 +234,7 @@ def labels(options: Namespace) -> None:
         )
     instrument = find_instrument(options.value_sets[0]) or resolve.value_set(options.value_sets[0]).instrument
     with flags.opened(options.file, options) as opened:
-        plan = _plan(_widened(opened, options), instrument, options)
+        plan = _plan(widened(opened, options), instrument, options)
         answers = answers_to([task.responses for task in plan.tasks], plan.coding)
     if output is None:
         sys.stdout.buffer.write(label_files.as_csv(answers).encode())
@@ -242,20 +243,20 @@ def labels(options: Namespace) -> None:
     say(f"Listed {counted(len(answers), 'answer')}. {_FILL_IN} {option('labels', output or 'FILE')}")
 
 
-def score(options: Namespace) -> None:
-    from hsuv.files import writer
+class Scored(NamedTuple):
+    plan: Plan
+    findings: Findings
+    agreement: Agreement
+    warnings: list[str]
+
+
+def scored(options: Namespace, output: str | None, progress: Progress, *, offers_labels: bool = False) -> Scored:
     from hsuv.responses.findings import ResponseError
     from hsuv.scoring import streaming
 
-    output = None if options.output == "-" else options.output
-    if output is not None:
-        writer.suffix_of(output)
-    flags.protect(options, options.file, *(options.value_sets or ()))
-    if mappings := mapped.chosen(options):
-        return mapped.score(options, mappings, output)
     subject = _subject(options, checking=False)
-    with flags.opened(options.file, options) as opened, ProgressBar() as progress:
-        source = _widened(opened, options)
+    with flags.opened(options.file, options) as opened:
+        source = widened(opened, options)
         plan = _plan(source, subject, options)
         agreement = _agreement(plan, options)
         try:
@@ -263,7 +264,22 @@ def score(options: Namespace) -> None:
                 source, plan, output or sys.stdout.buffer, strict=options.strict, progress=progress, agreement=agreement
             )
         except ResponseError as error:
-            raise ResponseError(f"{error}{_offer_labels(error, plan, options)}", error.problems) from None
+            offer = _offer_labels(error, plan, options) if offers_labels else ""
+            raise ResponseError(f"{error}{offer}", error.problems) from None
+    return Scored(plan, findings, agreement, warnings)
+
+
+def score(options: Namespace) -> None:
+    from hsuv.files import writer
+
+    output = None if options.output == "-" else options.output
+    if output is not None:
+        writer.suffix_of(output)
+    flags.protect(options, options.file, *(options.value_sets or ()))
+    if mappings := mapped.chosen(options):
+        return mapped.score(options, mappings, output)
+    with ProgressBar() as progress:
+        plan, findings, agreement, warnings = scored(options, output, progress, offers_labels=True)
     for message in warnings:
         say(f"warning: {message}")
     _summarise(plan, findings, agreement)
@@ -298,7 +314,7 @@ def check(options: Namespace) -> int:
         return mapped.check(options, mappings)
     subject = _subject(options, checking=True)
     with flags.opened(options.file, options) as opened, ProgressBar() as progress:
-        source = _widened(opened, options)
+        source = widened(opened, options)
         plan = _plan(source, subject, options)
         agreement = _agreement(plan, options)
         findings = streaming.inspect(source, plan, progress, agreement)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import importlib.util
 from collections.abc import Sequence
+from functools import cache
 
 import jinja2
 
@@ -16,7 +17,8 @@ def tables_of(sections: Sequence[Section]) -> list[Table]:
     return [block for section in sections for block in section.blocks if isinstance(block, Table)]
 
 
-def page(title: str, lead: str, sections: Sequence[Section]) -> str:
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("hsuv.reporting"),
         autoescape=True,
@@ -26,6 +28,21 @@ def page(title: str, lead: str, sections: Sequence[Section]) -> str:
     )
     environment.filters.update(base64=lambda data: base64.b64encode(data).decode(), csv=exports.as_csv)
     environment.tests.update(table=lambda each: isinstance(each, Table), chart=lambda each: isinstance(each, Chart))
+    environment.globals.update(file_name=exports.file_name)
+    return environment
+
+
+def page(title: str, lead: str, sections: Sequence[Section]) -> str:
     workbook = exports.as_workbook(tables_of(sections)) if importlib.util.find_spec("xlsxwriter") else None
-    template = environment.get_template("report.html")
-    return template.render(title=title, lead=lead, sections=sections, workbook=workbook, file_name=exports.file_name)
+    return (
+        _environment().get_template("report.html").render(title=title, lead=lead, sections=sections, workbook=workbook)
+    )
+
+
+def overview(sections: Sequence[Section]) -> str:
+    """The findings, tables and charts alone, for another page."""
+    return _environment().get_template("overview.html").render(sections=sections)
+
+
+def overview_style() -> str:
+    return f".overview {{ {_environment().get_template('report.css').render()} }}"

@@ -12,7 +12,7 @@ from hsuv.analysis.rows import MeanOfPairs, Study, as_list
 from hsuv.catalogue import resolve
 from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import UsageError, listed, once_each, option, optional, phrase, quoted, spelled, unused
+from hsuv.errors import UsageError, listed, once_each, option, optional, phrase, spelled, unused
 from hsuv.mapping.demographics import SexCodes
 from hsuv.reporting import cohort, exports, markup
 from hsuv.reporting.blocks import Section, Text
@@ -147,5 +147,4 @@ def _sections(
 
 def _lead(results: Results) -> str:
     lead = f"Responses were scored with the {results.chosen.description}."
-    visits = map(quoted, results.cohort.visits.values())
-    return lead + " Before is the visit {}, and after is {}.".format(*visits) if results.is_paired else lead
+    return f"{lead} {people.order_of_visits(results)}" if results.is_paired else lead

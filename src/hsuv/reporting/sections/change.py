@@ -15,11 +15,12 @@ from hsuv.reporting.tables import Tables
 _IN_WORDS = pl.col("change").cast(pl.String).str.to_titlecase().str.replace("Problems", "problems")
 
 
-def section(results: Results) -> Section:
+def section(results: Results, *, in_detail: bool = True) -> Section:
     found = Section("Change")
     _of_the_mean(results, found)
     _of_each_person(results, found)
-    _by_dimension(results, found)
+    if in_detail:
+        _by_dimension(results, found)
     return found
 
 

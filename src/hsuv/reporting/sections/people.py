@@ -5,6 +5,7 @@ from __future__ import annotations
 import polars as pl
 
 from hsuv.analysis.cluster import COUNT
+from hsuv.errors import quoted
 from hsuv.reporting import cells
 from hsuv.reporting.blocks import Section, Table, Text
 from hsuv.reporting.disclosure import complete_line
@@ -42,6 +43,10 @@ def section(results: Results) -> Section:
             )
         )
     return found
+
+
+def order_of_visits(results: Results) -> str:
+    return "Before is the visit {}, and after is {}.".format(*map(quoted, results.cohort.visits.values()))
 
 
 def _account(people: pl.DataFrame, results: Results) -> pl.DataFrame:
