@@ -13,7 +13,7 @@ from support.data import ROOT
 PACKAGE = ROOT / "src" / "hsuv"
 LAYERS = ["errors", "resources", "storage", "stats", "frames", "instruments", "synthetic", "responses", "files"]
 LAYERS += ["catalogue", "engines", "scoring", "mapping", "databases", "analysis", "charts", "reporting", "valuation"]
-LAYERS += ["modelling", "r", "cli"]
+LAYERS += ["modelling", "r", "cli", "app"]
 
 
 def imports():

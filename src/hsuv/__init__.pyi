@@ -1,5 +1,6 @@
 # The public names. Type checkers read them here, and so does __init__.py, which imports each on first use.
 
+from . import app as app
 from . import r as r
 from . import valuation as valuation
 from .analysis.arms import qaly_difference as qaly_difference

@@ -15,12 +15,12 @@ from contextlib import suppress
 from typing import NoReturn
 
 import hsuv
-from hsuv.cli import analyses, catalogue, databases, demo, fitting, mappings, norms, qalys, scoring, trials
+from hsuv.cli import analyses, app, catalogue, databases, demo, fitting, mappings, norms, qalys, scoring, trials
 from hsuv.cli.display import say
 from hsuv.errors import HsuvError, HsuvWarning, UsageError, on_windows, speaking
 from hsuv.storage import reason
 
-_COMMANDS = (scoring, catalogue, analyses, qalys, trials, norms, mappings, fitting, databases, demo)
+_COMMANDS = (scoring, app, catalogue, analyses, qalys, trials, norms, mappings, fitting, databases, demo)
 
 
 def parser() -> argparse.ArgumentParser:
