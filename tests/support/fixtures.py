@@ -26,7 +26,7 @@ def pytest_collection_modifyitems(items):
     """Marks the tests that need R, Java, an installed database or a browser. `make quick` leaves them out."""
     for item in items:
         engine = getattr(item, "callspec", None) and item.callspec.params.get("engine")
-        if engine in ("spark", *engines.SQL) or {"r", "postgres", "spark"} & set(item.fixturenames):
+        if engine in ("spark", *engines.SQL) or {"r", "postgres", "spark", "browser"} & set(item.fixturenames):
             item.add_marker("outside")
 
 
