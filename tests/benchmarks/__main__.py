@@ -9,7 +9,7 @@ from pathlib import Path
 
 import hsuv
 
-PARTS = ["polars", "files", "wide", "memory", "duckdb", "postgres", "spark", "r", "analysis", "valuation"]
+PARTS = ["polars", "files", "wide", "memory", "duckdb", "postgres", "spark", "r", "analysis", "valuation", "models"]
 
 if unknown := set(sys.argv[1:]) - set(PARTS):
     sys.exit(f"No such part: {', '.join(unknown)}. Choose from {', '.join(PARTS)}.")
