@@ -70,9 +70,9 @@ def on_windows() -> bool:
     return sys.platform == "win32"
 
 
-def phrase(*, python: str, cli: str, r: str) -> str:
+def phrase(*, python: str, cli: str, r: str, page: str | None = None) -> str:
     """Pick the wording for the caller's language."""
-    return {"python": python, "cli": cli, "r": r, "page": cli}[_language.get()]
+    return {"python": python, "cli": cli, "r": r, "page": page or cli}[_language.get()]
 
 
 def option(name: str, value: object = ...) -> str:

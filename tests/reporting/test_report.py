@@ -71,7 +71,7 @@ def test_means_and_providers_take_the_design_and_the_norms(tmp_path):
     for row in hsuv.mean_change(data, chosen, cluster="provider", **design).iter_rows(named=True):
         assert "{change:.3f} ({lower:.3f} to {upper:.3f})".format(**row) in [each[-2] for each in found]
     largest = hsuv.provider_gain(data, chosen, overdispersion=True, **design).sort("n").row(-1, named=True)
-    assert "{provider} {n} {adjusted_gain:.3f}".format(**largest) in [" ".join(each[1:3] + each[6:7]) for each in found]
+    assert "{provider} {adjusted_gain:.3f}".format(**largest) in [" ".join(each[1:2] + each[6:7]) for each in found]
     assert norms in text(tmp_path / "r.html")
 
 
@@ -112,24 +112,45 @@ def test_saved_tables_hold_the_figures_of_the_page_and_no_others(tmp_path):
         hsuv.report(data, UK_3L, tmp_path / "r.html", by="site", tables=tmp_path / name)
     assert [row[2] for row in rows(tmp_path / "r.html") if row[0] == "Mobility"][:3] == [
         "300 (70.4%)",
-        "≈120 (28.2%)",
+        "≈120 (28%)",
         "*",
     ]
     with zipfile.ZipFile(tmp_path / "t.zip") as archive:
         files = [archive.read(name) for name in archive.namelist()]
     embedded = re.findall('text/csv;base64,(.*?)"', (tmp_path / "r.html").read_text(encoding="utf-8"))
     assert files == list(map(base64.b64decode, embedded))
-    assert files[2].decode().splitlines()[2:4] == ["'=1+1,Mobility,2,120,28.2,yes", "'=1+1,Mobility,3,*,*,"]
+    assert files[2].decode().splitlines()[2:4] == ["'=1+1,Mobility,2,120,28,yes", "'=1+1,Mobility,3,*,*,"]
     book = openpyxl.load_workbook(tmp_path / "t.xlsx")
     assert list(book["Table 3"].values)[2:4] == [
-        ("=1+1", "Mobility", "2", 120, 28.2, "yes"),
+        ("=1+1", "Mobility", "2", 120, 28, "yes"),
         ("=1+1", "Mobility", "3", "*", "*", None),
     ]
     assert (len(book.sheetnames), book["Table 3"]["A2"].data_type) == (len(files) + 1, "s")
 
 
+def test_a_tiny_provider_hides_no_other_and_cannot_be_counted(tmp_path):
+    sites = ["A"] * 113 + ["B"] * 115 + ["Bad"] * 39 + ["Tiny"] * 3
+    data = pl.DataFrame({"site": sites, "pre_profile": 22222, "post_profile": [11111] * 228 + [22222] * 42})
+    hsuv.report(data, UK_3L, tmp_path / "r.html", provider="site")
+    assert "Of 3 providers" in text(tmp_path / "r.html") and "1 (Bad) below it" in text(tmp_path / "r.html")
+    assert {tuple(row[:2]) for row in rows(tmp_path / "r.html") if row[0] in sites} == {
+        ("A", "120"),
+        ("B", "120"),
+        ("Bad", "40"),
+    }
+
+
+def test_a_last_visit_that_few_have_reached_is_asked_about(tmp_path):
+    data = pl.DataFrame({"id": [*range(50), *range(50), 0], "month": [0] * 50 + [6] * 50 + [12], "profile": 21111})
+    with pytest.warns(hsuv.HsuvWarning, match=r'only 1 of 50 .* visits=\["0", "6"\]'):
+        hsuv.report(data, UK_3L, tmp_path / "r.html", time="month")
+    hsuv.report(data, UK_3L, tmp_path / "r.html", time="month", visits=["0", "6"])
+    assert "cover 50 people" in text(tmp_path / "r.html")
+
+
 def test_too_few_people_give_a_page_with_no_result(tmp_path):
-    hsuv.report(pl.DataFrame({"profile": [21111] * 9}), UK_3L, tmp_path / "r.html")
+    with pytest.warns(hsuv.HsuvWarning, match="shows no result"):
+        hsuv.report(pl.DataFrame({"profile": [21111] * 9}), UK_3L, tmp_path / "r.html")
     assert (rows(tmp_path / "r.html"), "fewer than 10 people" in text(tmp_path / "r.html")) == ([], True)
 
 
@@ -189,7 +210,7 @@ def test_small_groups_counts_and_stray_text_are_not_shown(tmp_path):
     with pytest.warns(hsuv.HsuvWarning, match="left out"):
         hsuv.report(data, UK_3L, tmp_path / "r.html", by="site", threshold=5)
     found = rows(tmp_path / "r.html")
-    assert [row[2] for row in found if row[0] == "Mobility"][:3] == ["50 (60%)", "≈30 (36%)", "*"]
+    assert [row[2] for row in found if row[0] == "Mobility"][:3] == ["50 (60%)", "*", "*"]
     assert ["In the data", "*"] in found
     assert not re.search("Bloggs|tiny|21111|31111", text(tmp_path / "r.html"))
     hsuv.report(data.head(83), UK_3L, tmp_path / "r.html", threshold=1)
@@ -233,7 +254,7 @@ def test_two_hidden_ones_do_not_add_up_to_a_small_count():
 @pytest.mark.parametrize("seed", range(20))
 def test_what_is_printed_is_the_same_whatever_a_small_count_is(seed):
     """People move round a cycle of four cells, which keeps every margin."""
-    large, printed = np.random.default_rng(seed).integers(30, 400, 4) * [0, 1, 1, 1], set()
+    large, printed = np.random.default_rng(seed).integers(300, 4000, 4) * [0, 1, 1, 1], set()
     for small in range(1, 10):
         counts = large + small * np.array([1, -1, -1, 1])
         audit = Audit(pl.DataFrame({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1], "n": counts}), 10)
@@ -243,4 +264,4 @@ def test_what_is_printed_is_the_same_whatever_a_small_count_is(seed):
         printed.add(tuple(map(audit.hidden().__getitem__, cells)))
     (only,) = printed
     assert only[0] is None and any(only)
-    assert all(abs(about - count) <= about / 4 for about, count in zip(only, counts, strict=True) if about)
+    assert all(abs(about - count) <= counts.sum() / 40 for about, count in zip(only, counts, strict=True) if about)

@@ -239,6 +239,7 @@ class Questions:
             order = folded(
                 "Visits, if their names do not show the order",
                 row(*self.controls.pick_some(f"visits_{key}", places, names)),
+                is_open=True,
             )
         return TagList(held(self.file.counts.get(time), _MOST_VISITS) if time else None, row(*menus), order)
 

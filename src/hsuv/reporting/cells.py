@@ -88,7 +88,8 @@ def count(decimals: int) -> Column:
         if row["share"] is None:
             return Cell(HIDDEN, {"": HIDDEN, "%": HIDDEN, "rounded": None})
         n, mark = (row["about"], ROUNDED) if row["n"] is None else (row["n"], "")
-        values = {"": n, "%": _kept(100 * row["share"], decimals), "rounded": "yes" if mark else None}
-        return Cell(f"{mark}{n:,} ({percent(row['share'], decimals)})", values)
+        places = 0 if mark else decimals
+        values = {"": n, "%": _kept(100 * row["share"], places), "rounded": "yes" if mark else None}
+        return Cell(f"{mark}{n:,} ({percent(row['share'], places)})", values)
 
     return cell

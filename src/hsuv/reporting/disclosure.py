@@ -22,6 +22,7 @@ import polars as pl
 
 _ROWS_AT_ONCE = 50_000
 _KNOWN = 1e-4  # A count with less left to vary than this follows from the printed ones.
+_WIDEST = 0.05  # of a step, as a share of everyone
 _STEPS = [first * 10**power for power in range(1, 6) for first in (1, 2, 3, 4, 5)]
 
 
@@ -34,19 +35,11 @@ def complete_line(counts: Sequence[int], hidden: set[int], line: Iterable[int], 
         hidden.add(index)
 
 
-def large_enough(counts: Sequence[int], rest: int, threshold: int, least: int = 0) -> list[bool]:
-    """Which counts may have a row of their own, where the `rest` of a known total have none."""
-    every = [rest, *counts]
-    hidden = {0, *(index for index, count in enumerate(every) if count < max(threshold, least))}
-    complete_line(every, hidden, range(len(every)), threshold)
-    return [index not in hidden for index in range(1, len(every))]
-
-
-def _rounded(low: float, high: float) -> int | None:
-    """The nearest round number that serves for all counts from `low` to `high`, if it says anything."""
+def _rounded(low: float, high: float, total: int) -> int | None:
+    """The nearest round number that serves for all counts from `low` to `high`, if it is near enough."""
     for step in _STEPS:
         if (multiple := round(low / step)) == round(high / step):
-            return multiple * step if multiple >= 2 else None
+            return multiple * step if multiple >= 2 and step <= _WIDEST * total else None
     return None
 
 
@@ -114,6 +107,6 @@ class Audit:
         shifts = np.hstack([moves * (1 - own), moves * (self.threshold - 1 - own)])
         lows, highs = (counts[hidden] + end(shifts, axis=1, initial=0) for end in (np.min, np.max))
         return {
-            index: _rounded(low, high) if low >= self.threshold else None
+            index: _rounded(low, high, counts[0]) if low >= self.threshold else None
             for index, low, high in zip(hidden, lows, highs, strict=True)
         }

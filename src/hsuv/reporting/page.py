@@ -7,12 +7,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 from hsuv.analysis.choice import require_qalys
+from hsuv.analysis.cluster import COUNT
 from hsuv.analysis.pairs import Extras
 from hsuv.analysis.rows import MeanOfPairs, Study, as_list
 from hsuv.catalogue import resolve
 from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import UsageError, listed, once_each, option, optional, phrase, spelled, unused
+from hsuv.errors import UsageError, listed, once_each, option, optional, phrase, quoted, spelled, unused, warn
 from hsuv.mapping.demographics import SexCodes
 from hsuv.reporting import cohort, exports, markup
 from hsuv.reporting.blocks import Section, Text
@@ -96,6 +97,7 @@ def report(
                 f"{option('provider')} and {option('years')} need two visits. "
                 f"Name them with {option('before')} and {option('after')}."
             )
+        _warn_of_few(results, chose_visits=study.after is None)
         if results.parts:
             norm = population.section(results, norms, sex_codes) if age else None
             sections = _sections(results, vas, years, norm, providers)
@@ -109,6 +111,19 @@ def report(
         if tables is not None and save_tables is not None:
             with replacing(tables) as other:
                 other.write_bytes(save_tables(markup.tables_of(sections)))
+
+
+def _warn_of_few(results: Results, *, chose_visits: bool) -> None:
+    counts, series = results.cohort.counts, list(results.cohort.series)
+    paired, begun = counts.filter("usable")[COUNT].sum(), counts.drop_nulls("before")[COUNT].sum()
+    if series and chose_visits and 2 * paired < begun:
+        warn(
+            f"The report compares the first visit with the last, {quoted(series[-1])}, and only {paired:,} of "
+            f"{begun:,} "
+            f"people have both. For an earlier one, pass {option('visits', series[:-1])}."
+        )
+    elif not results.parts:
+        warn(f"The report shows no result: there are too few people for its {option('threshold', results.threshold)}.")
 
 
 def _require_reportable(sets: Sequence[ValueSet], age: str | None, years: float | None) -> None:

@@ -171,7 +171,7 @@ def commonest_cells(cells: pl.DataFrame) -> list[str]:
         for name, value, reason, count, row in _commonest_first(cells).head(3).iter_rows()
     ]
     if len(cells) > 3:
-        lister = phrase(python="hsuv.check()", cli="`hsuv check`", r="hsuv_check()")
+        lister = phrase(python="hsuv.check()", cli="`hsuv check`", r="hsuv_check()", page="Step 2")
         sentences.append(f"{lister} lists {len(cells) - 3} more.")
     return sentences
 

@@ -145,9 +145,12 @@ def about_cells(cells: Sequence[tuple[Responses, str, str]], coding: Coding) -> 
         advice.append(f"If {', '.join(map(str, likely))} {verb} missing, pass {_declaring(likely, responses, coding)}.")
     if words := [text for responses, _, text in cells if not responses.is_profile and is_word(text)]:
         lister = phrase(python="hsuv.answer_labels()", cli="`hsuv labels`", r="hsuv_answer_labels()")
-        advice.append(
+        usual = (
             f"If words stand for levels, give each its level with {option('labels', {words[0]: '...'})}, or fill in "
             f"the table that {lister} makes; if one means missing, add it to {option('missing')}."
+        )
+        on_a_page = f"In step 2, say under {option('labels')} which level each answer stands for, or that it is missing."
+        advice.append(phrase(python=usual, cli=usual, r=usual, page=on_a_page)
         )
     return advice
 

@@ -64,9 +64,11 @@ def _of_each_person(results: Results, found: Section) -> None:
     )
     better, worse = (index.filter(change=name) for name in ("Improved", "Worse"))
     subject = f"The share of {results.unit} whose {results.measure} improved"
+    if better["n"].has_nulls():
+        return
     if results.study.groups:
         found.findings += results.spread(better, "share", subject, results.percent)
-    elif better["n"][0] is not None:
+    else:
         rest = "" if worse["n"][0] is None else f", and fell for {results.percent(worse['share'][0])}"
         found.findings.append(
             f"{results.measure.capitalize()} improved for {results.percent(better['share'][0])} of "

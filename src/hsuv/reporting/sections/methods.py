@@ -22,7 +22,12 @@ def section(results: Results, providers: Comparison | None) -> Section:
         _reading(results),
     ]
     found.add(*(Text(text) for each in paragraphs if (text := " ".join(each))), people.problems(results))
-    found.add(*(Text(" ".join([f"{each.id}: {each.provenance}", *each.notes]), is_note=True) for each in results.sets))
+    found.add(
+        *(
+            Text(" ".join([f"{each.id}: {each.evidence_in_words}", *each.notes_on_results]), is_note=True)
+            for each in results.sets
+        )
+    )
     return found
 
 

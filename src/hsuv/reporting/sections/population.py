@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import polars as pl
@@ -9,13 +10,13 @@ import polars as pl
 from hsuv.analysis.cluster import COUNT
 from hsuv.analysis.norm_tables import Norm
 from hsuv.analysis.norms import expected_utility
-from hsuv.errors import DataError, warn
+from hsuv.errors import DataError, HsuvWarning, counted, option, quoted, warn
 from hsuv.mapping.demographics import SexCodes, age_range
 from hsuv.reporting import cells
 from hsuv.reporting.blocks import Section, Text
 from hsuv.reporting.cells import fixed
-from hsuv.reporting.disclosure import large_enough
 from hsuv.reporting.results import DECIMALS, Results, stacked
+from hsuv.reporting.sections.utility import about, gives_away, roughly
 
 _TITLE, _ALL, _DECADE = "The general population", "All these ages", 10
 
@@ -40,8 +41,7 @@ def _by_band(people: pl.DataFrame, results: Results) -> pl.DataFrame:
     means = {name: (value * pl.col("w")).sum() / pl.col("w").sum() for name, value in values.items()}
     known = people.drop_nulls("norm").sort("start", "band")
     bands = known.group_by("band", maintain_order=True).agg(n=pl.col(COUNT).sum(), **means)
-    rest = int(people[COUNT].sum()) - int(bands["n"].sum())
-    bands = bands.filter(pl.Series(large_enough(bands["n"].to_list(), rest, results.threshold), dtype=pl.Boolean))
+    bands = bands.filter(pl.col("n") >= results.threshold)
     shown = known.join(bands, on="band", how="semi").select(band=pl.lit(_ALL), n=pl.col(COUNT).sum(), **means)
     return pl.concat([bands, shown]) if len(bands) else bands
 
@@ -56,15 +56,25 @@ def section(results: Results, norms: Any, sex_codes: SexCodes) -> Section:
     people = results.cohort.crowd.counts("age", "sex", *results.visits).filter("usable")
     kinds = people.select("age", "sex").unique()
     stated = kinds.select(pl.when(pl.all().cast(pl.String).str.strip_chars() != "*").then(pl.all()).name.keep())
-    expected = expected_utility(stated["age"], stated["sex"], norms=norms, sex_codes=sex_codes)
-    kinds = kinds.hstack(_band(stated["age"])).with_columns(norm=pl.Series(expected))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".* gave null", HsuvWarning)  # It would count kinds, and not people.
+        expected = expected_utility(stated["age"], stated["sex"], norms=norms, sex_codes=sex_codes)
+    is_stated = stated["age"].is_not_null() & stated["sex"].is_not_null()
+    kinds = kinds.hstack(_band(stated["age"])).with_columns(norm=pl.Series(expected), is_stated=is_stated)
     people = people.join(kinds, on=["age", "sex"], nulls_equal=True)
+    if len(lost := people.filter("is_stated", pl.col("norm").is_null()).sort("age", "sex")):
+        warn(
+            f"The norms do not cover {counted(int(lost[COUNT].sum()), 'person')}, such as those of age "
+            f"{quoted(lost['age'][0])} and sex {quoted(lost['sex'][0])}. If those are codes, declare them in "
+            f"{option('missing')} or {option('sex_codes')}."
+        )
     parts = {name: results.cohort.of_group(people, part) for name, part in results.parts.items()}
     rows = stacked({name: _by_band(part, results) for name, part in parts.items()})
     if rows.is_empty():
         return Section(_TITLE, [Text("Too few people have an age and a sex that the norms cover.")])
 
-    columns = {results.unit.capitalize(): cells.number("n")}
+    is_rounded = gives_away(rows.filter(band=_ALL), results)
+    rows, columns = roughly(rows, results.threshold) if is_rounded else rows, about(results, is_rounded=is_rounded)
     columns |= {
         label if results.is_paired else "Mean": cells.number(key, DECIMALS) for key, label in results.visits.items()
     }

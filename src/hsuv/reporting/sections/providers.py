@@ -9,11 +9,11 @@ from typing import Any
 import polars as pl
 
 from hsuv.analysis.providers import provider_gain
-from hsuv.errors import DataError
+from hsuv.errors import DataError, counted
 from hsuv.reporting import cells
 from hsuv.reporting.blocks import Section, Text
-from hsuv.reporting.disclosure import large_enough
-from hsuv.reporting.results import DECIMALS, Results, stacked
+from hsuv.reporting.results import DECIMALS, Results
+from hsuv.reporting.sections.utility import about, gives_away, roughly
 
 _TITLE, _MOST_NAMED = "Providers", 10
 _FLAGS = {
@@ -60,13 +60,12 @@ def _gains(results: Results, given: Comparison) -> pl.DataFrame:
     return results.named(gains.filter(pl.col("n") > 0))
 
 
-def _shown(results: Results, gains: pl.DataFrame, least: int) -> pl.DataFrame:
-    parts = {}
-    for name, size in results.sizes.items():
-        own = gains.filter(group=name).drop("group")
-        marks = large_enough(own["n"].to_list(), size - int(own["n"].sum()), results.threshold, least)
-        parts[name] = own.filter(pl.Series(marks, dtype=pl.Boolean))
-    return stacked(parts)
+def _rounded(rows: pl.DataFrame, threshold: int) -> pl.DataFrame:
+    """The limits move with the counts, which they would otherwise give away."""
+    factor, centre = (rows["n"] / roughly(rows, threshold)["n"]), pl.col("national_gain")
+    limits = pl.selectors.matches("^(lower|upper)_")
+    moved = rows.with_columns((limits - centre) * factor.sqrt() + centre)
+    return roughly(moved.with_columns(pl.selectors.by_name("effective_n", require_all=False) / factor), threshold)
 
 
 def _outside(rows: pl.DataFrame, side: str) -> str:
@@ -78,19 +77,20 @@ def _outside(rows: pl.DataFrame, side: str) -> str:
 def section(results: Results, given: Comparison) -> Section:
     least = max(given.least, results.threshold)
     try:
-        rows = _shown(results, _gains(results, given), least)
+        rows = _gains(results, given).filter(pl.col("n") >= least)
     except DataError as error:
         if not str(error).startswith("No row can be used"):
             raise
         return Section(_TITLE, [Text("No one can enter the comparison of providers.")])
     if rows.is_empty():
         return Section(_TITLE, [Text(f"No provider has {least} people in the comparison, so none is shown.")])
+    absent, is_rounded = sum(results.sizes.values()) - int(rows["n"].sum()), gives_away(rows, results)
+    rows = _rounded(rows, results.threshold) if is_rounded else rows
     found, flagged = Section(_TITLE), rows.with_columns(pl.col("outlier").replace(_FLAGS))
-    columns = {results.unit.capitalize(): cells.number("n")}
+    columns = about(results, is_rounded=is_rounded)
     for heading in ("Before", "After", "Adjusted after", "Adjusted gain"):
         columns[heading] = cells.number(heading.lower().replace(" ", "_"), DECIMALS)
     columns["Outlier"], label = cells.words("outlier"), {"provider": "Provider"}
-    absent = sum(results.sizes.values()) - int(rows["n"].sum())
     outliers = flagged.filter(pl.col("outlier").str.contains("99.8", literal=True))
     found.add(
         Text(
@@ -103,20 +103,23 @@ def section(results: Results, given: Comparison) -> Section:
         ),
         results.table("Providers outside the 99.8% limits", outliers, label, columns),
         results.table("All providers", flagged, label, columns, folded=True),
-        Text(
-            f"Providers with fewer than {least} people are not shown, though their people count towards the "
-            "mean of all. "
-            f"{absent:,} of the {results.unit} analysed are at a provider that is not shown, have no provider, "
-            "prediction or covariate, or are outside the comparison.",
-            is_note=True,
-        ),
     )
+    if absent:
+        others = (
+            f"{'Some' if is_rounded else f'{absent:,}'} of the {results.unit} analysed are not shown here. "
+            "They have no "
+            "provider, prediction or covariate, are outside the comparison, or are at a provider with fewer "
+            f"than {least} "
+            "people. The last count towards the mean of all."
+        )
+        found.add(Text(others, is_note=True))
     counts = rows.group_by("group", maintain_order=True).len()
 
     def sentence(row: cells.Row) -> str:
         own = rows.filter(group=row["group"])
         return (
-            f"of {row['len']:,} providers with {least} or more people, {_outside(own, 'above')} had an adjusted gain "
+            f"of {counted(row['len'], 'provider')} with {least} or more people, {_outside(own, 'above')} had "
+            "an adjusted gain "
             f"above the 99.8% limit, and {_outside(own, 'below')} below it."
         )
 

@@ -26,8 +26,15 @@ def roughly(rows: pl.DataFrame, threshold: int) -> pl.DataFrame:
     return rows.filter(pl.col("n") >= threshold).with_columns(n=rounded)
 
 
-def about(results: Results) -> dict[str, cells.Column]:
-    return {results.unit.capitalize() + " (rounded)" * (results.threshold > 1): cells.number("n")}
+def gives_away(rows: pl.DataFrame, results: Results) -> bool:
+    """Whether the people whom these rows leave out of a group are few, so that their counts must be rounded."""
+    return any(
+        0 < size - rows.filter(group=name)["n"].sum() < results.threshold for name, size in results.sizes.items()
+    )
+
+
+def about(results: Results, *, is_rounded: bool = True) -> dict[str, cells.Column]:
+    return {results.unit.capitalize() + " (rounded)" * (is_rounded and results.threshold > 1): cells.number("n")}
 
 
 def section(results: Results) -> Section:
@@ -36,7 +43,11 @@ def section(results: Results) -> Section:
         results.means(describe.describe_utility, results.chosen, columns=key).with_columns(visit=pl.lit(visit))
         for key, visit in results.visits.items()
     )
-    ends = results["ends"].pivot("end", index=["group", "visit"], values="share")
+    ends = (
+        results["ends"]
+        .with_columns(pl.when(pl.col("n").is_not_null()).then("share"))
+        .pivot("end", index=["group", "visit"], values="share")
+    )
     summary = ends.join(summary.drop("full_health", "below_zero"), on=["group", "visit"], maintain_order="left")
     columns = {
         results.unit.capitalize(): cells.number("n"),

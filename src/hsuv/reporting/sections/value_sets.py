@@ -32,7 +32,8 @@ def qalys(results: Results, rows: pl.DataFrame, years: float) -> Section:
     found, span = Section("Quality-adjusted life years"), f"{years:g} year{'s' * (years != 1)}"
     rows = rows.filter(pl.col("measure").is_in([_AREA, _GAIN]), value_set=results.chosen.id)
     note = (
-        "Utility is taken to move in a straight line between the visits, and is not discounted. The gain is over "
+        "Utility is taken to move in a straight line from before to after, whatever any visit between "
+        "showed, and is not discounted. The gain is over "
         "staying at the utility before, so it is no estimate of a treatment's effect."
     )
     caption = f"QALYs per person over {span}"

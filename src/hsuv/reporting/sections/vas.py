@@ -74,7 +74,10 @@ def section(results: Results, given: str | Sequence[str] | None) -> Section | No
         "SD": cells.number("sd", 1),
         "Median (quartiles)": cells.with_range("median", 0, QUARTILES),
     }
-    note = "From 0, the worst, to 100, the best. Everyone with a value counts, whatever their other responses."
+    note = (
+        "From 0, the worst, to 100, the best. Everyone with a value in that range counts, whatever their "
+        "other responses."
+    )
     found.add(results.table("The EQ VAS", summary, {}, columns, note=note))
     if not results.is_paired:
         if not study.groups:
