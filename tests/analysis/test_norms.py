@@ -24,6 +24,7 @@ def test_the_equation_and_a_table_of_norms():
         hsuv.expected_utility(50, "male", norms=NORMS.vstack(NORMS[0]))
 
 
+@pytest.mark.filterwarnings("ignore:The life table ends")
 def test_life_expectancy_and_shortfall():
     table = hsuv.quality_adjusted_life_expectancy(LIFE, norms=NORMS)
     assert table["life_expectancy"].to_list() == pytest.approx([1.5] * 40)
@@ -56,6 +57,7 @@ def test_a_missing_code_is_not_adjusted():
         lambda **options: hsuv.qaly_shortfall(0.2, 55, 0.5, LIFE, discount=0, **options).rows(),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The life table ends")
 def test_a_column_without_a_table_of_norms(call):
     with pytest.warns(hsuv.HsuvWarning, match="column= has no effect without norms=") as caught:
         assert call(column="mean") == call()
@@ -98,6 +100,7 @@ def test_the_choice_of_norms_can_change_the_severity_weight(cli):
     assert young["severity_weight"].to_list() == [1, 1.2, 1.7, None]
 
 
+@pytest.mark.filterwarnings("ignore:The life table ends")
 def test_bands_and_a_share_of_women():
     each_year = hsuv.expected_utility(range(60, 70), "male")
     assert hsuv.expected_utility(["60 to 69", "60", "60+"], "male") == pytest.approx(
@@ -124,3 +127,8 @@ def test_norms_on_another_scale_are_refused():
     )
     with pytest.raises(hsuv.UsageError, match="Did you mean uk-kind-1999"):
         hsuv.expected_utility(60, "male", norms="kind")
+
+
+def test_a_life_table_that_ends_early_is_asked_about():
+    with pytest.warns(hsuv.HsuvWarning, match="ends at 59"):
+        hsuv.qaly_shortfall(1, 50, 0.5, LIFE, discount=0)

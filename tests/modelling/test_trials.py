@@ -51,6 +51,54 @@ def test_dropout_of_the_worst_leaves_no_bias_in_the_arms_means():
     assert hsuv.mean_by_visit(rows, time="months", by="arm")["mean"][2] > 0.44
 
 
+def dying(rows, month):
+    """A third of each arm dies, some by each visit."""
+    rows = rows.with_columns(died=pl.when(pl.col("id") % 3 == 0).then(month + pl.col("id") % 7))
+    return rows.filter(pl.col("months") < pl.col("died").fill_null(99))
+
+
+@pytest.mark.parametrize("month", [0.5, 5.5])
+def test_with_deaths_and_no_visit_missing_it_is_the_regression_on_the_baseline(month):
+    rows, options = dying(trial(), month), {"time": "months", "death": "died", "discount": 0.2}
+    people = hsuv.qalys(rows, by="arm", visits=[0, 6, 12], **options)
+    theirs = sm.OLS(people["qalys"].to_numpy(), people.select("baseline", "arm", one=1).to_numpy()).fit(cov_type="HC1")
+    found = hsuv.trial_qalys(rows, reference=0, **options).row(0, named=True)
+    assert (found["difference"], found["se"], found["missing_visits"]) == pytest.approx(
+        (theirs.params[1], theirs.bse[1], 0)
+    )
+
+
+def test_survivors_who_drop_out_of_one_arm_make_no_effect_and_the_error_is_right():
+    def one(seed):
+        random = np.random.default_rng(seed)
+        id = np.arange(600) // 3
+        dies, leaves = (random.random(200) < share for share in (0.3, 0.5 * (np.arange(200) % 2)))
+        rows = pl.DataFrame(
+            {"id": id, "arm": id % 2, "months": [0, 6, 12] * 200, "died": np.where(dies, 3, np.nan)[id]}
+        )
+        rows = rows.with_columns(utility=0.3 + random.uniform(-0.3, 0.3, 200)[id] + random.uniform(-0.4, 0.4, 600))
+        rows = rows.fill_nan(None).filter((pl.col("months") == 0) | ~(dies | leaves)[id])
+        return hsuv.trial_qalys(rows, time="months", death="died", reference=0).select("difference", "se")
+
+    found = pl.concat(map(one, range(100)))
+    assert abs(found["difference"].mean()) < 3 * found["se"].mean() / 10
+    assert found["se"].mean() == pytest.approx(found["difference"].std(), rel=0.2)
+
+
+def test_an_arm_in_one_cluster_has_no_error():
+    rows = trial().with_columns(site="arm")
+    with pytest.raises(hsuv.DataError, match="two or more clusters"):
+        hsuv.trial_qalys(rows, time="months", reference=0, cluster="site")
+    with pytest.raises(hsuv.DataError, match="two or more clusters"):
+        hsuv.qaly_difference(hsuv.qalys(rows, time="months", by=["arm", "site"]), reference=0, cluster="site")
+
+
+def test_a_word_among_a_covariates_numbers_is_named():
+    rows = trial().with_columns(age=(pl.col("id") // 10).cast(pl.String).replace("3", "unknown"))
+    with pytest.warns(hsuv.HsuvWarning, match='numbers, but for "unknown"'):
+        hsuv.trial_qalys(rows, time="months", reference=0, covariates="age")
+
+
 def test_every_layout_gives_the_same():
     rows = trial().filter("seen")
     expected = hsuv.trial_qalys(rows, time="months", reference=0)["difference"].item()
@@ -74,10 +122,14 @@ def test_every_layout_gives_the_same():
     [
         ({"utility": pl.when(months=12).then(pl.col("utility").shift()).otherwise("utility")}, "did not converge"),
         ({"utility": pl.when(months=0).then(1.0).otherwise("utility")}, "did not converge"),
-        ({"utility": pl.when((pl.col("months") < 12) | (pl.col("arm") == 0)).then("utility")}, 'arm "1", only 0 have'),
+        (
+            {"utility": pl.when((pl.col("months") < 12) | (pl.col("arm") == 0)).then("utility")},
+            'arm "1", there is a .* for 0 people',
+        ),
         ({"months": pl.col("months") + pl.col("id") / 100}, "do not show the planned visits"),
         ({"id": pl.col("id") // 2}, "two rows at one time"),
         ({"arm": 0}, "and another"),
+        ({"imp": pl.col("id") % 3}, "numbers imputations"),
     ],
 )
 def test_a_model_that_cannot_be_fitted_gives_no_number(change, fault):
@@ -98,7 +150,8 @@ def test_means_by_visit_count_the_dead_at_0_and_the_absent_as_missing():
         ["id", "month", "utility", "died"],
         orient="row",
     )
-    found = hsuv.mean_by_visit(rows, time="month", death="died")
+    with pytest.warns(hsuv.HsuvWarning, match="the dead count for too much"):
+        found = hsuv.mean_by_visit(rows, time="month", death="died", start=0)
     assert found.select("visit", "years", "n", "dead", "missing", pl.col("mean").round(9)).rows() == [
         ("0 months", 0, 3, 0, 0, 0.6),
         ("6 months", 0.5, 1, 0, 2, 0.6),

@@ -9,8 +9,8 @@ from typing import Any, Unpack
 
 import polars as pl
 
-from hsuv.analysis import follow_up, people, pooling, regression
-from hsuv.analysis.rows import MeanOfColumn, Study, as_list, confidence, has_weight, number
+from hsuv.analysis import follow_up, people, pooling, regression, survey
+from hsuv.analysis.rows import CLUSTER, MeanOfColumn, Study, as_list, confidence, has_weight, number
 from hsuv.errors import DataError, UsageError, listed, option, quoted, unused, warn
 from hsuv.responses import codes, decode, times
 from hsuv.responses.coding import Missing
@@ -186,6 +186,8 @@ def _pooled(study: Study, rows: pl.DataFrame, control: str, covariates: list[pl.
     tables, estimates = [], []
     for part in rows.partition_by("imputation"):
         compared, design = _design(part, control, covariates)
+        if study.cluster:
+            survey.require_two_in_each_arm(study, part["arm"], part[CLUSTER])
         tables.append(compared)
         estimates.append(pooling.regressed(study, design, part, design.width - 2 - len(compared)))
     if any(

@@ -67,7 +67,8 @@ def _with_ids(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _times_held(found: Visits) -> list[float]:
     held = found.rows["t"].drop_nulls().unique().sort()
-    if found.clock.is_dates or found.has("start") or not 2 <= len(held) <= MOST_VISITS:
+    starts_apart = found.has("start") and (found.rows["start"] != held.first()).any()
+    if found.clock.is_dates or starts_apart or not 2 <= len(held) <= MOST_VISITS:
         raise DataError(
             f"The times in {found.name('t')} do not show the planned visits. Give those with {option('visits')}, as in "
             f"{option('visits', [0, '6 months', '12 months'])}, and a {option('window')} if visits came off their time."
@@ -175,6 +176,11 @@ def mean_by_visit(
     absent = found.rows.group_by(keys).agg(missing=U.null_count().cast(pl.Int64))
     for other in (dead, table):
         absent = absent.join(other, on=keys, how="left", nulls_equal=True)
+    if len(absent.filter((pl.col("dead") > 0) & (pl.col("missing") > 0))):
+        warn(
+            "At some visits there are both dead and missing people. Only the living can be missing, so the dead count "
+            "for too much in those means, which are too low."
+        )
     names = ("slot", "n", "dead", "missing", "mean", "sd", "se", "lower", "upper")
     result = counted.finish(absent.with_columns(pl.col("dead").fill_null(0)), *names, own="slot")
     place, slots = len(study.groups), result.to_series(len(study.groups))

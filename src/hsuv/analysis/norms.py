@@ -20,6 +20,7 @@ from hsuv.responses import decode
 ARA_BRAZIER = "general population utility by age and sex (Ara and Brazier 2010)"
 # The weight, and the absolute and the proportional shortfall from either of which it applies.
 _SEVERITY = ((1.7, 18, 0.95), (1.2, 12, 0.85))
+_OLD_ENOUGH = 85  # for the last age of a life table
 
 
 def _ages(values: Any, name: str) -> pl.Series:
@@ -74,9 +75,11 @@ def _shaped(norm: Norm, people: pl.DataFrame, result: pl.Series, like: Any, meth
         pl.all_horizontal(pl.all().is_not_null())
     )
     if lost := int((given.to_series() & result.is_null()).sum()):
-        first = f" (these start at {norm.series.given['ages'][0]})" if norm.series else ""
+        first = (
+            f" (these start at {norm.series.given['ages'][0]})" if norm.series else " (give them bands, such as 18-64)"
+        )
         warn(
-            f"{counted(lost, 'value')} gave null: the age is outside the norms{first}, "
+            f"{counted(lost, 'value')} gave null: the age is no age, or is outside the norms{first}, "
             f"or the sex is not female, male or declared in {option('sex_codes')}."
         )
     return shaped_like(like, result, method, scale, norms=norm.name)
@@ -245,6 +248,11 @@ def qaly_shortfall(
     norm = Norm.of(norms, column, sex_codes)
     _require_scale(norm, scale, qalys, is_default=norms is None)
     table = _expectancy(life_table, norm, mortality, discount, sex_codes)
+    if (oldest := table["age"].sort()[-1]) < _OLD_ENOUGH:
+        warn(
+            f"The life table ends at {oldest:g}, and that age's mortality and utility were carried on for life. That "
+            "overstates the QALYs to come, and so the shortfall. Give a table that reaches 100."
+        )
     people = aligned([as_numbers(qalys, "qalys"), _ages(age, "age"), _shares(female_share)])
 
     def of_sex(sex: str) -> pl.Series:

@@ -9,22 +9,32 @@ from typing import Any
 import polars as pl
 
 from hsuv import stats
-from hsuv.errors import DataError, quoted
+from hsuv.errors import DataError, listed, option, quoted, warn
 from hsuv.frames import decimal_numbers
 from hsuv.responses import decode
 from hsuv.responses.coding import BLANKS
 
 MOST_CATEGORIES = 50
+_STRAY_WORDS, _MANY_NUMBERS = 2, 10
 ENOUGH_VALUES = MOST_CATEGORIES + len(BLANKS) + 2
 
 
 def categories_of(name: str, known: pl.DataFrame) -> pl.Series:
     """From a covariate's distinct texts, or ENOUGH_VALUES of them."""
     categories = known.filter(~decode.normal(pl.first()).is_in(BLANKS)).to_series().sort()
+    words = categories.filter(categories.str.strip_chars().cast(pl.Float64, strict=False).is_null()).to_list()
+    doubt = ""
+    if 0 < len(words) <= _STRAY_WORDS and len(categories) - len(words) >= _MANY_NUMBERS:
+        doubt = (
+            f" It holds numbers, but for {listed(words)}. If that means missing, make it blank or declare it in "
+            f"{option('missing')}, and store the column as numbers."
+        )
     if len(categories) > MOST_CATEGORIES:
         raise DataError(
-            f"Covariate {quoted(name)} has over {MOST_CATEGORIES} categories. Group them, or make it a number."
+            f"Covariate {quoted(name)} has over {MOST_CATEGORIES} categories. Group them, or make it a number.{doubt}"
         )
+    if doubt:
+        warn(f"Covariate {quoted(name)} was taken as {len(categories)} categories.{doubt}")
     return categories
 
 

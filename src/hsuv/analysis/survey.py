@@ -54,6 +54,15 @@ def require_two_each(study: Study, lonely: pl.Series) -> None:
     )
 
 
+def require_two_in_each_arm(study: Study, arms: pl.Series, clusters: pl.Series) -> None:
+    counts = pl.DataFrame({"arm": arms, CLUSTER: clusters}).group_by("arm").agg(pl.col(CLUSTER).n_unique())
+    if len(lonely := counts.filter(pl.col(CLUSTER) < 2)["arm"].sort()):
+        raise DataError(
+            f"Arm {quoted(lonely[0])} lies in one value of {quoted(study.cluster)}, so the arm's effect cannot be told "
+            "from that cluster's, and has no standard error. Each arm needs two or more clusters."
+        )
+
+
 def with_errors(study: Study, summary: pl.DataFrame, table: pl.DataFrame, keys: Sequence[str]) -> pl.DataFrame:
     """`summary` has a row for each of the keys' values. It gets `df`, and under a design another `se`."""
     if not study.design or table.is_empty():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from typing import Any
 
@@ -92,6 +93,9 @@ def _given(options: Namespace, *names: str) -> dict[str, Any]:
     for name in _MORE_FILES:
         if path := getattr(options, name, None):
             flags.protect(Namespace(output=path, overwrite=options.overwrite), options.file)
+    paths = [os.path.realpath(path) for name in ("output", *_MORE_FILES) if (path := getattr(options, name, None))]
+    if len(set(paths)) < len(paths):
+        raise UsageError("Two of the outputs have the same name, so one would be lost. Give each its own.")
     lists = {name: flags.split(getattr(options, name)) for name in ("by", "covariates") if name in options}
     return lists | {name: getattr(options, name) for name in (*names, "cluster", "level") if name in options}
 

@@ -17,6 +17,12 @@ _SETTLED = 1e-11  # relative to the variances
 _SINGULAR = 1e-8
 
 
+def _precisions(residual: Array, patterns: Array) -> Array:
+    pairs = patterns[:, :, None] & patterns[:, None, :]
+    inverses: Array = np.linalg.inv(np.where(pairs, residual, np.eye(len(residual)))) * pairs
+    return inverses
+
+
 @dataclass(frozen=True)
 class RepeatedMeasures:
     """`effects` has a row for each visit and a column for each term. `covariance` is of them, row after row."""
@@ -24,6 +30,12 @@ class RepeatedMeasures:
     effects: Array
     covariance: Array
     residual: Array
+
+    def precision_times(self, outcomes: Array, values: Array) -> Array:
+        """Each person's row of `values`, times the inverse covariance of the visits that they have."""
+        patterns, which = np.unique(~np.isnan(outcomes), axis=0, return_inverse=True)
+        product: Array = np.einsum("nab,nb->na", _precisions(self.residual, patterns)[which], values)
+        return product
 
     @classmethod
     def of(cls, design: Array, outcomes: Array, free: Array, clusters: Array | None) -> RepeatedMeasures:
@@ -34,13 +46,12 @@ class RepeatedMeasures:
         parts = np.split(both[np.argsort(which, kind="stable")], counts.cumsum()[:-1])
         products = np.array([part.T @ part for part in parts])
         zz, zy, yy = products[:, :size, :size], products[:, :size, size:], products[:, size:, size:]
-        pairs = patterns[:, :, None] & patterns[:, None, :]
 
         residual = np.eye(outcomes.shape[1]) * np.nanvar(outcomes)
         for _ in range(_MOST_STEPS):
             if np.linalg.eigvalsh(residual)[0] <= _SINGULAR * residual.trace():
                 break
-            precision = np.linalg.inv(np.where(pairs, residual, np.eye(len(residual)))) * pairs
+            precision = _precisions(residual, patterns)
             information = np.tensordot(precision, zz, (0, 0)).transpose(0, 2, 1, 3).reshape(kept.size, -1)
             covariance = np.zeros_like(information)
             covariance[np.ix_(kept, kept)] = np.linalg.inv(information[np.ix_(kept, kept)])

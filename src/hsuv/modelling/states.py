@@ -22,7 +22,6 @@ from hsuv.modelling.state_fit import StateUtilities
 from hsuv.responses import decode, search, times
 from hsuv.responses.coding import Labels, Missing
 from hsuv.responses.columns import Columns
-from hsuv.responses.ids import IMPUTATIONS, named_like
 from hsuv.valuation import uncertainty
 
 TOO_FEW = "too few people in the state"
@@ -148,7 +147,7 @@ def _rows(
         position = located(responses, scan.collect_schema(), study.coding)
         own = {"position": position, "y": chosen.at(position)}
     study.warn_of_codes(covariates.values())
-    _require_no_imputations(study, ids)
+    terms.require_no_imputations(study)
     schema = scan.collect_schema()
     own |= {"person": people.person(ids, schema), "state": decode.trimmed(times.as_text(state, schema[state]))}
     rows = scan.select(**study.kept(schema), **own, **{k: decode.column(v) for k, v in covariates.items()}).collect()
@@ -168,18 +167,6 @@ def _rows(
         **({"no cluster": pl.col(CLUSTER).is_null()} if study.cluster else {}),
     }
     return rows.with_columns(why=pl.coalesce(pl.when(applies).then(pl.lit(why)) for why, applies in reasons.items()))
-
-
-def _require_no_imputations(study: Study, ids: list[str]) -> None:
-    for name in named_like(study.names, IMPUTATIONS):
-        if (
-            study.scan([name]).select(decode.column(name).drop_nulls().n_unique()).collect().item() > 2
-            and name not in ids
-        ):
-            raise DataError(
-                f"Column {quoted(name)} numbers imputations, whose rows would pass for more measurements. A mixed "
-                "model needs none: give it the rows as they were observed. If it is something else, rename it."
-            )
 
 
 def _states(study: Study, rows: pl.DataFrame, column: str, least: int) -> pl.DataFrame:

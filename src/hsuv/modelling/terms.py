@@ -10,8 +10,10 @@ import polars as pl
 from hsuv import stats
 from hsuv.analysis import regression, survey
 from hsuv.analysis.rows import CLUSTER, Study
-from hsuv.errors import DataError, listed, option
+from hsuv.errors import DataError, listed, option, quoted
 from hsuv.modelling.intercepts import Array
+from hsuv.responses import decode
+from hsuv.responses.ids import IMPUTATIONS, named_like
 
 
 def numbered(cells: pl.Series) -> Array:
@@ -40,3 +42,12 @@ def with_covariates(design: Array, rows: pl.DataFrame, covariates: Mapping[str, 
             f"other terms: it has one value, or they explain it. Leave it out of {option('covariates')}."
         )
     return whole, names
+
+
+def require_no_imputations(study: Study) -> None:
+    for name in named_like(study.names, IMPUTATIONS):
+        if study.scan([name]).select(decode.column(name).drop_nulls().n_unique()).collect().item() > 2:
+            raise DataError(
+                f"Column {quoted(name)} numbers imputations, whose rows would pass for more measurements. A mixed "
+                "model needs none: give it the rows as they were observed. If it is something else, rename it."
+            )

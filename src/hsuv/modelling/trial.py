@@ -11,14 +11,13 @@ import numpy as np
 import polars as pl
 
 from hsuv import stats
-from hsuv.analysis import by_visit, regression
+from hsuv.analysis import by_visit, regression, survey
 from hsuv.analysis.by_visit import Grid
 from hsuv.analysis.qalys import layout
-from hsuv.analysis.qalys.areas import area
 from hsuv.analysis.qalys.visits import PERSON, Discount, Planned
 from hsuv.analysis.rows import CLUSTER, By, Study, as_list, confidence
-from hsuv.errors import DataError, UsageError, listed, option, quoted
-from hsuv.modelling import terms
+from hsuv.errors import DataError, UsageError, counted, listed, option, quoted
+from hsuv.modelling import areas, terms
 from hsuv.modelling.intercepts import Array
 from hsuv.modelling.repeated import RepeatedMeasures
 from hsuv.responses import decode, times
@@ -55,7 +54,9 @@ def trial_qalys(
     takes the area under those means. That is right if visits are missing at random, given the other visits.
 
     data: a row, or a column, per visit, as for `qalys`, whose options these are. With no `visits`, the schedule
-        is the times that the data hold. The dead count as 0 at each visit after their death.
+        is the times that the data hold.
+    death: the model is then of the living. It fills in their missed visits, and each person's own area, up to their
+        death, is regressed on the arm and the baseline.
     covariates: columns measured at baseline. Each has an effect at each visit.
     cluster: a column of sites, for standard errors that allow for them.
 
@@ -66,6 +67,7 @@ def trial_qalys(
     arm, level, rate = study.default(arm, "arm"), confidence(level), Discount.of(discount, discounting)
     if arm in named:
         raise UsageError(f"{quoted(arm)} is the arm. Leave it out of {option('covariates')}.")
+    terms.require_no_imputations(study)
     study.warn_of_codes(named)
     study = replace(study.measuring(named), by=[arm, *named])
     found = by_visit.grid(study, layout.Request(id, time, utility, death, start, visits, unit, date_format), window)
@@ -80,12 +82,19 @@ def trial_qalys(
     free = np.ones((len(found.years), design.shape[1]), bool)
     free[0, 1 : len(arms)] = False
     clusters = terms.clusters_of(study, people)
-    model = RepeatedMeasures.of(design, outcomes, free, clusters)
+    if clusters is not None:
+        survey.require_two_in_each_arm(study, people["g0"], people[CLUSTER])
+    dead = np.array(people["dead"].to_list())
+    weights = areas.visit_weights(found.years, rate, people["died"].to_numpy(), dead)
+    if dead.any():
+        model = RepeatedMeasures.of(design, outcomes, free, None)
+        estimates, covariance = areas.of_the_people(model, design, outcomes, weights, clusters)
+    else:
+        estimates, covariance = areas.of_the_means(RepeatedMeasures.of(design, outcomes, free, clusters), weights[0])
 
     def total(*places: int) -> tuple[float, float]:
         """The area under the sum of some terms, and its standard error."""
-        weights = np.outer(_weights(found.years, rate), np.eye(design.shape[1])[list(places)].sum(axis=0)).ravel()
-        return float(weights @ model.effects.ravel()), float(weights @ model.covariance @ weights) ** 0.5
+        return float(estimates[list(places)].sum()), float(covariance[np.ix_(places, places)].sum()) ** 0.5
 
     sizes = dict(people["g0"].value_counts().rows())
     critical = stats.t_critical(level, len(people) - design.shape[1] if clusters is None else clusters.max())
@@ -99,7 +108,7 @@ def trial_qalys(
     names = "arm reference n n_reference difference se lower upper qalys se_qalys qalys_reference se_qalys_reference"
     return pl.DataFrame(rows, names.split(), orient="row").with_columns(
         years=pl.lit(found.years[-1] - found.years[0], pl.Float64),
-        missing_visits=pl.lit(int(np.isnan(outcomes).sum()), pl.Int64),
+        missing_visits=pl.lit(int((np.isnan(outcomes) & ~dead).sum()), pl.Int64),
         left_out=pl.lit(len(left_out), pl.Int64),
         left_out_why=pl.lit(
             "; ".join(f"{why}: {n}" for why, n in left_out.value_counts().sort("why").rows()) or None, pl.String
@@ -108,20 +117,21 @@ def trial_qalys(
 
 
 def _people(study: Study, found: Grid) -> tuple[pl.DataFrame, Array, pl.Series]:
-    """Those who can be used, with their utilities by visit; and for each of the others, why not."""
+    """Those who can be used, with their utilities at each visit in life; and for each of the others, why not."""
     if len(found.years) > _MOST_VISITS:
         raise DataError(
             f"There are {len(found.years)} times, and the model takes {_MOST_VISITS} visits. Give the schedule with "
             f"{option('visits')}, and a {option('window')} if visits came off their time."
         )
-    rows = found.rows.sort(PERSON, "slot")
+    died = pl.col("death") - pl.col("zero") if found.found.has("death") else pl.lit(None, pl.Float64)
+    rows = found.rows.sort(PERSON, "slot").with_columns(u=pl.when(~pl.col("dead")).then("u"), died=died)
     if rows["id"].n_unique() < rows["person"].n_unique():
         raise DataError(
             f"Some ids have two rows at one time, in different arms or with different covariates. If ids start again "
             f"in each arm, add {quoted(study.grouping[0])} to {option('id')}. A crossover trial needs another model."
         )
     people = rows.group_by(PERSON, maintain_order=True).agg(
-        pl.col(*study.groups, *study.design).first(ignore_nulls=True), visits=pl.col("u").count()
+        pl.col(*study.groups, *study.design, "died").first(ignore_nulls=True), "dead", visits=pl.col("u").count()
     )
     people = people.with_columns(g0=decode.trimmed(times.as_text("g0", people.schema["g0"])))
     reasons = {
@@ -154,10 +164,15 @@ def _require_enough(found: Grid, arms: pl.Series, outcomes: Array) -> None:
     advice = f"Leave that visit out of {option('visits')}; or if visits came off their time, give a {option('window')}."
     for name, (place, label) in itertools.product(arms.unique().sort(), enumerate(found.labels)):
         if (count := seen[(arms == name).to_numpy(), place].sum()) < _FEWEST and (place or seen[:, 0].sum() < _FEWEST):
-            raise DataError(f"In arm {quoted(name)}, only {count} have a utility at {quoted(label)}. {advice}")
+            raise DataError(
+                f"In arm {quoted(name)}, there is a utility at {quoted(label)} for {counted(count, 'person')}. {advice}"
+            )
     for (a, first), (b, second) in itertools.combinations(enumerate(found.labels), 2):
         if (count := (seen[:, a] & seen[:, b]).sum()) < _FEWEST:
-            raise DataError(f"Only {count} have a utility at both {quoted(first)} and {quoted(second)}. {advice}")
+            raise DataError(
+                f"There are utilities at both {quoted(first)} and {quoted(second)} for "
+                f"{counted(count, 'person')}. {advice}"
+            )
 
 
 def _require_estimable(found: Grid, design: Array, outcomes: Array) -> None:
@@ -168,11 +183,3 @@ def _require_estimable(found: Grid, design: Array, outcomes: Array) -> None:
                 f"Among those with a utility at {quoted(label)}, a covariate has one value or follows from the arm. "
                 f"Merge its rare values, or leave it out of {option('covariates')}."
             )
-
-
-def _weights(years: Sequence[float], rate: Discount) -> Array:
-    """What each visit's utility adds to the area, with straight lines between visits."""
-    stretches = pl.DataFrame({"start": np.array(years[:-1]) - years[0], "length": np.diff(years)})
-    start, length, one, none = pl.col("start"), pl.col("length"), pl.lit(1.0), pl.lit(0.0)
-    ends = stretches.select(first=area(start, length, one, none, rate), last=area(start, length, none, one, rate))
-    return np.asarray(np.append(ends["first"], 0) + np.append(0, ends["last"]))

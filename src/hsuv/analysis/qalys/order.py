@@ -56,7 +56,8 @@ def _spread(found: Visits, rows: pl.DataFrame) -> pl.DataFrame:
     for name in _varying(rows, groups, "person"):
         column = found.study.grouping[groups.index(name)]
         warn(
-            f"Column {quoted(column)} changes between some people's visits, and their first value was kept. If it "
+            f"Column {quoted(column)} changes between some people's visits, and their first value was kept, which is "
+            "right for a trial's arm or a covariate at baseline. If it "
             f"tells different people or periods apart, pass {option('id', [found.sources['id'], column])}."
         )
     for key in own:
