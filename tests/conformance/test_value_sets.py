@@ -27,19 +27,34 @@ def test_every_state_of_every_set(facts, instrument, count):
 
 
 def test_the_catalogue_carries_the_published_facts(facts):
+    table = pl.read_csv(shared("facts/citations.csv"), infer_schema=False)
+    references = {row["value_set"]: row for row in table.iter_rows(named=True)}
     assert set(facts) <= set(hsuv.value_sets()["id"])
     for id, fact in facts.items():
         each = hsuv.value_set(id)
-        assert (each.place, each.year, each.method, each.basis) == (
-            fact["place"],
-            fact["year"],
-            fact["method"],
-            fact["basis"],
-        )
+        cited = references[id]
+        is_corrected = "hybrid" in (cited["note"] or "") or fact["method"] is None
+        assert (each.place, each.year) == (fact["place"], fact["year"])
+        assert each.method == (cited["method"] if is_corrected else fact["method"])
+        assert (each.basis == fact["basis"]) == (id != "eq5d-3l-malaysia-2012-vas")
         assert (each.utilities[0], each.utilities[-1]) == pytest.approx((fact["best"], fact["worst"]), abs=1e-6)
         assert each.provenance.taken_from == fact["taken_from"]
         assert " ".join(each.provenance.agrees_with) == (fact["agrees_with"] or "")
-        assert (fact["doi"] or fact["url"]) in each.citation
+        assert all((cited[name] or "") in each.citation for name in ("authors", "title", "journal", "pages", "doi"))
+
+
+def test_the_published_checks_are_all_carried_and_every_disagreement_is_a_note():
+    printed = pl.read_csv(shared("facts/published_checks.csv"), schema_overrides={"published": pl.Float64})
+    for (id,), rows in printed.group_by("value_set"):
+        each = hsuv.value_set(id)
+        theirs = rows.with_columns(pl.col("agrees").replace("rounding", "nearly")).sort("published", "hsuv", "agrees")
+        ours = each.published_checks.sort("published", pl.col("hsuv").round(4), "agrees")
+        assert ours.select("published", "agrees").equals(theirs.select("published", "agrees")), id
+        assert ours["hsuv"].to_list() == pytest.approx(theirs["hsuv"].to_list(), abs=0.005), id
+        for figure in rows.filter(agrees="no")["published"]:
+            assert f"{figure:g}" in " ".join(each.notes), (id, figure)
+    grades = hsuv.value_sets()["evidence"]
+    assert ((grades == "own paper").sum(), grades.is_in(["own paper", "another paper"]).sum()) == (36, 73)
 
 
 def test_published_crosswalks():

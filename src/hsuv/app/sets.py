@@ -54,9 +54,14 @@ def _details(chosen: ValueSet) -> Tag:
     facts: list[tuple[str, str | None]] = [
         ("Id", chosen.id),
         ("Citation", chosen.citation),
-        ("Evidence", str(chosen.provenance)),
+        ("Evidence", f"{chosen.evidence_in_words} {chosen.provenance}"),
     ]
-    facts += [("Method", chosen.method), ("Basis", chosen.basis), *(("Note", note) for note in chosen.notes)]
+    facts += [
+        ("Method", chosen.method),
+        ("Basis", chosen.basis),
+        ("Sample", chosen.sample),
+        *(("Note", note) for note in chosen.notes),
+    ]
     items = ((tags.dt(title), tags.dd(text)) for title, text in facts if text)
     return tags.div(tags.h3(chosen.description), tags.dl(*(tag for pair in items for tag in pair)))
 

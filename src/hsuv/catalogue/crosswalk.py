@@ -12,7 +12,7 @@ import polars as pl
 
 from hsuv.catalogue.parts import without_noise
 from hsuv.catalogue.terms import term
-from hsuv.catalogue.valueset import ValueSet
+from hsuv.catalogue.valueset import ON_THE_SET, ValueSet
 from hsuv.errors import UnknownValueSetError, quoted
 from hsuv.instruments import instrument
 from hsuv.resources import VALUESETS
@@ -85,9 +85,11 @@ def crosswalked(base: ValueSet, kind: str) -> ValueSet:
         year=base.year,
         method=f"{kind.replace('-', ' ')} ({method.split(',')[0]})",
         basis=base.basis,
-        source={"text": f"{method}; on the value set of {base.citation}"},
+        source={"text": f"{method}{ON_THE_SET}{base.citation}"},
         provenance=base.provenance,
         notes=base.crosswalk_notes + tuple(f"On {base.id}: {note}" for note in base.notes),
+        cautions=base.crosswalk_notes + tuple(f"On {base.id}: {note}" for note in base.notes_on_results),
+        sample=base.sample,
         base=base,
         path=base.path,
         compute=lambda: _expected_values(base, kind),

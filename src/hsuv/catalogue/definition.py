@@ -13,7 +13,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any, TypeVar
 
-from hsuv.catalogue import forms
+from hsuv.catalogue import forms, published
 from hsuv.catalogue.compare import alone
 from hsuv.catalogue.terms import check_thresholds
 from hsuv.catalogue.valueset import Provenance, ValueSet
@@ -31,6 +31,8 @@ _FIELDS: dict[str, type] = {
     "method": str,
     "basis": str,
     "unconscious": float,
+    "sample": str,
+    "cautions": list,
     "notes": list,
     "crosswalk_notes": list,
     "citation": dict,
@@ -52,6 +54,8 @@ _INSTRUMENT: dict[str, type] = {
     "groups": dict,
 }
 _CITATION: dict[str, type] = dict.fromkeys(("first_author", "doi", "pubmed", "url", "text"), str)
+_CITATION |= dict.fromkeys(("authors", "title", "journal", "volume", "pages", "note"), str) | {"year": int}
+_PUBLISHED: dict[str, type] = {"source": str, "kind": str, "figures": dict, "differs": dict}
 _PROVENANCE: dict[str, type] = {"taken_from": str, "agrees_with": list, "checked_against_paper": bool}
 _KINDS = {
     int: "a whole number",
@@ -117,6 +121,9 @@ def _parse(document: dict[str, Any], path: str | None) -> ValueSet:
     if "inputs" in document:
         raise ValueSetError(f"it holds a mapping. {ONLY_SCORE}")
     require_version(document, FORMAT_VERSION)
+    printed = document.pop("published", [])
+    if not (isinstance(printed, list) and all(isinstance(each, dict) for each in printed)):
+        raise ValueSetError('"published" must be sections that each start with [[published]].')
     is_own = isinstance(document.get("instrument"), dict)
     check_fields(document, _FIELDS | ({"instrument": dict} if is_own else {}))
     for name in ("format_version", "id", "instrument", "form"):
@@ -132,6 +139,9 @@ def _parse(document: dict[str, Any], path: str | None) -> ValueSet:
     tolerance = checks.pop("tolerance", ValueSet.tolerance)
     _check_states(states, instrument, "states")
     _check_states(checks, instrument, "checks")
+    for entry in printed:
+        check_fields(entry, _PUBLISHED, "published.")
+    published.check(printed, instrument)
     thresholds = document.get("thresholds", {})
     check_thresholds(thresholds, instrument)
     forms.Formula(document["form"], coefficients, instrument, thresholds).check()
@@ -142,7 +152,10 @@ def _parse(document: dict[str, Any], path: str | None) -> ValueSet:
         instrument=instrument,
         source=MappingProxyType(document.get("citation", {})),
         provenance=Provenance(**provenance | {"agrees_with": tuple(provenance.get("agrees_with", ()))}),
-        notes=tuple(document.get("notes", ())),
+        notes=(*document.get("cautions", ()), *document.get("notes", ())),
+        cautions=tuple(document["cautions"]) if "cautions" in document else None,
+        sample=document.get("sample"),
+        published=tuple(printed),
         crosswalk_notes=tuple(document.get("crosswalk_notes", ())),
         coefficients=MappingProxyType(coefficients),
         states=MappingProxyType(states),

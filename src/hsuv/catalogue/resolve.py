@@ -166,7 +166,8 @@ def catalogue(sets: Iterable[ValueSet]) -> pl.DataFrame:
     rows = [
         (
             *(each.id, each.instrument.id, each.kind, each.scale, each.place, each.year, each.method),
-            *(each.basis, each.description, each.citation, each.source.get("doi"), str(each.provenance)),
+            *(each.basis, each.description, each.citation, each.source.get("doi")),
+            f"{each.evidence_in_words} {each.provenance}",
             *(" ".join(each.notes) or None, each.value(each.instrument.best), each.value(each.instrument.worst)),
         )
         for each in sets
@@ -179,7 +180,7 @@ def value_sets(search: str | None = None, *, crosswalks: bool = False) -> pl.Dat
 
     `search` keeps the ids that hold all its words. `crosswalks` adds each set's crosswalk.
     `instrument` is that of the responses that a set scores; `best` and `worst` are the values of
-    the best and the worst state.
+    the best and the worst state. `evidence` is the best that confirms a set's values.
 
     >>> value_sets("denmark 5l")["id"].to_list()
     ['eq5d-5l-denmark-2021']
@@ -189,7 +190,7 @@ def value_sets(search: str | None = None, *, crosswalks: bool = False) -> pl.Dat
         # A crosswalk answers to the version of the responses too, which its id does not name.
         names = {f"{each.id} {each.instrument.id}": each for each in sets}
         sets = [names[name] for name in shipped.matching(search, names)]
-    return catalogue(sets)
+    return catalogue(sets).with_columns(pl.Series("evidence", [each.evidence for each in sets], pl.String))
 
 
 def compare_value_sets(value_sets: Iterable[ValueSetLike]) -> pl.DataFrame:

@@ -10,16 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from hsuv.catalogue import writing
+from hsuv.catalogue import citations, published, writing
 from hsuv.catalogue.forms import Formula
 from hsuv.catalogue.parts import Halves, Parts, without_noise
+from hsuv.catalogue.published import Published
 from hsuv.catalogue.terms import Thresholds
-from hsuv.errors import DataError, ValueSetError, quoted, spelled
+from hsuv.errors import DataError, ValueSetError, one_of, quoted, spelled
 from hsuv.instruments import Instrument
 
 if TYPE_CHECKING:
     import pyarrow as pa
 
+ON_THE_SET = "; on the value set of "
 State = str | int | Sequence[int] | Mapping[str, int]
 
 
@@ -33,7 +35,7 @@ class Provenance:
 
     def __str__(self) -> str:
         parts = [f"Source of the coefficients: {self.taken_from}."] if self.taken_from else []
-        parts.append(f"{'Checked' if self.checked_against_paper else 'Not checked'} against the paper.")
+        parts.append(f"{'Checked' if self.checked_against_paper else 'Not checked'} in full against the paper.")
         if self.agrees_with:
             parts.append(f"Within 0.003 of {', '.join(self.agrees_with)} on every state listed there.")
         return " ".join(parts)
@@ -62,7 +64,7 @@ class ValueSet:
     year: int | None = field(default=None, repr=False)
     method: str | None = field(default=None, repr=False)
     basis: str | None = field(default=None, repr=False)
-    source: Mapping[str, str] = field(default_factory=dict, repr=False)
+    source: Mapping[str, Any] = field(default_factory=dict, repr=False)
     provenance: Provenance = field(default=Provenance(), repr=False)
     notes: tuple[str, ...] = field(default=(), repr=False)
     crosswalk_notes: tuple[str, ...] = field(default=(), repr=False)
@@ -79,6 +81,9 @@ class ValueSet:
     compute: Callable[[], pl.Series] | None = field(default=None, repr=False)
     thresholds: Thresholds = field(default_factory=dict, repr=False)
     cap: float | None = field(default=None, repr=False)
+    sample: str | None = field(default=None, repr=False)
+    cautions: tuple[str, ...] | None = field(default=None, repr=False)
+    published: Published = field(default=(), repr=False)
 
     def __repr__(self) -> str:
         return f"<ValueSet {self.id}: {self.description}>"
@@ -101,19 +106,48 @@ class ValueSet:
 
     @property
     def citation(self) -> str:
-        source = self.source
-        if "text" in source:
-            return source["text"]
-        parts = []
-        if "first_author" in source:
-            parts.append(f"{source['first_author']} (first author) {self.year or ''}".strip())
-        if "doi" in source:
-            parts.append(f"doi:{source['doi']}")
-        if "pubmed" in source:
-            parts.append(f"PMID {source['pubmed']}")
-        if "url" in source:
-            parts.append(source["url"])
-        return ", ".join(parts) or "no citation given"
+        return citations.as_text(self.source, self.year)
+
+    def cite(self, style: str = "text") -> str:
+        """The reference as "text", "bibtex" or "ris". A crosswalk's has its method too."""
+        one_of("style", style, citations.STYLES)
+        if style == "text":
+            return self.citation
+        sources = {self.id: self.source}
+        if self.base:
+            sources = {
+                self.base.id: self.base.source,
+                self.kind: {"text": self.source["text"].partition(ON_THE_SET)[0]},
+            }
+        years = [self.year, None]
+        return "\n\n".join(
+            citations.as_bibtex(source, year, key) if style == "bibtex" else citations.as_ris(source, year)
+            for (key, source), year in zip(sources.items(), years, strict=False)
+        )
+
+    @property
+    def evidence(self) -> str:
+        """The best that confirms its values: "own paper", "another paper", "implementations" or "one source"."""
+        if self.base:
+            return self.base.evidence
+        if self.provenance.checked_against_paper:
+            return published.OWN
+        return published.grade(self.published, has_peers=len(self.provenance.agrees_with) > 1)
+
+    @property
+    def evidence_in_words(self) -> str:
+        return f"{f'On {self.base.id}: ' if self.base else ''}{published.IN_WORDS[self.evidence]}"
+
+    @property
+    def published_checks(self) -> pl.DataFrame:
+        """Each printed figure beside hsuv's, with whether it `agrees` ("yes", "nearly" or "no") and its `source`."""
+        values = self._utilities if self.published else pl.Series()
+        return published.compared(self.published, self.instrument, self.coefficients, values)
+
+    @property
+    def notes_on_results(self) -> tuple[str, ...]:
+        """The notes that bear on what scoring gives. Unless its file sets some apart, that is all of them."""
+        return self.notes if self.cautions is None else self.cautions
 
     @property
     def utilities(self) -> pl.Series:
@@ -182,6 +216,14 @@ class ValueSet:
                     f"{self._where} gives {actual:.6g} for state {state}, but [checks] expects {expected:g} "
                     f"(tolerance {self.tolerance:g}). Correct the coefficients or the check value."
                 )
+        for entry, quantity, text, is_matched in published.entries(self.published):
+            if not is_matched or (named := published.state_of(quantity)) is None:
+                continue
+            if published.agreement(quantity, text, actual := value_at(self._position(named))) == "no":
+                raise ValueSetError(
+                    f"{self._where} gives {actual:.6g} for state {named}, but {entry['source']} has {text}. Correct "
+                    "the coefficients; or, for a set of your own, remove its [[published]] sections."
+                )
 
     def _position(self, state: State) -> int:
         position = self.instrument.position(state)
@@ -239,8 +281,9 @@ class ValueSet:
             "instrument": self.instrument.id if self.instrument.is_shipped else None,
             **{
                 name: getattr(self, name)
-                for name in ("place", "year", "method", "basis", "form", "unconscious", "notes")
+                for name in ("place", "year", "method", "basis", "sample", "form", "unconscious", "cautions")
             },
+            "notes": [note for note in self.notes if note not in (self.cautions or ())],
             "crosswalk_notes": self.crosswalk_notes or None,
             "cap": self.cap,
         }
@@ -256,7 +299,8 @@ class ValueSet:
                 "coefficients": self.coefficients,
                 "checks": {"tolerance": self.tolerance, **self.checks} if self.checks else {},
                 "states": states,
-            }
+            },
+            {"published": self.published},
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,15 +27,21 @@ def _key(name: str) -> str:
     return name if re.fullmatch("[a-z0-9_]+", name) else json.dumps(name)
 
 
-def text(sections: Sections) -> str:
+def _value(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{_key(key)} = {_value(each)}" for key, each in value.items()) + " }"
+    # JSON's strings, numbers and arrays are TOML's too, but for the DEL character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def text(sections: Sections, repeated: Mapping[str, Sequence[Mapping[str, object]]] | None = None) -> str:
+    """Each of the `repeated` sections may stand several times."""
     lines = [f"format_version = {FORMAT_VERSION}"]
-    for title, section in sections.items():
+    arrays = [(f"[{title}]", each) for title, entries in (repeated or {}).items() for each in entries]
+    for title, section in (*sections.items(), *arrays):
         if title and section:
             lines += ["", f"[{title}]"]
-        for key, value in section.items():
-            if value is not None:
-                # JSON's strings, numbers and arrays are TOML's too, but for the DEL character.
-                lines.append(f"{_key(key)} = " + json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f"))
+        lines += [f"{_key(key)} = {_value(value)}" for key, value in section.items() if value is not None]
     return "\n".join(lines) + "\n"
 
 

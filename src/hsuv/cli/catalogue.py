@@ -28,6 +28,10 @@ def add(command: flags.Command) -> None:
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--toml", action="store_true", help="print its definition, to start a set of your own from")
     group.add_argument("--csv", action="store_true", help="print the value of every state, or of those named, as CSV")
+    group.add_argument(
+        "--cite", nargs="?", const="text", choices=("text", "bibtex", "ris"), help="print its reference (default: text)"
+    )
+    group.add_argument("--checks", action="store_true", help="print the published figures that it was compared with")
     parser.set_defaults(run=show)
 
     parser = command("compare", "Compare value sets side by side.")
@@ -54,8 +58,8 @@ def list_sets(options: Namespace) -> None:
     if options.csv:
         return flags.emit(sets, None)
     rows = sets.sort(pl.col("instrument").cast(pl.Enum(list(instruments()))), maintain_order=True)
-    rows = rows.select("id", "instrument", "worst", "description")
-    print(table(("id", "responses", "worst", "what it is"), rows.iter_rows()))
+    rows = rows.select("id", "instrument", "worst", "evidence", "description")
+    print(table(("id", "responses", "worst", "confirmed by", "what it is"), rows.iter_rows()))
     if (sets["kind"] != "direct").any():
         say("\nA crosswalk is not a country's own value set for those responses, and gives other values.")
     elif not search:
@@ -67,17 +71,25 @@ def show(options: Namespace) -> None:
     from hsuv.catalogue.mappings import finding
 
     if mapping := finding.find(options.value_set):
+        if options.cite or options.checks:
+            raise UsageError("--cite and --checks are for value sets. Without them, a mapping's citation is shown.")
         return mapped.show(options, mapping)
     chosen = hsuv.value_set(options.value_set)
     if options.states:
-        import polars as pl
-
-        unused("when states are named", toml=options.toml)
+        unused("when states are named", toml=options.toml, cite=options.cite, checks=options.checks)
         header, rows = ("state", "utility"), [(state, f"{chosen.value(state):.10g}") for state in options.states]
         if options.csv:
             flags.emit(pl.DataFrame(rows, header, orient="row"), None)
         else:
             print(table(header, rows))
+    elif options.cite:
+        print(chosen.cite(options.cite))
+    elif options.checks:
+        checks = (chosen.base or chosen).published_checks
+        print(
+            table(checks.columns, checks.iter_rows(), decimals=4) if len(checks) else "No printed figure was compared."
+        )
+        say(f"\n{chosen.evidence_in_words}")
     elif options.toml:
         print(chosen.definition, end="")
     elif options.csv:
@@ -91,7 +103,9 @@ def show(options: Namespace) -> None:
             ("Scale", chosen.scale if chosen.base else None),
             ("Method", chosen.method),
             ("Basis", chosen.basis),
+            ("Sample", chosen.sample),
             ("Citation", chosen.citation),
+            ("Evidence", chosen.evidence_in_words),
             ("Provenance", chosen.provenance),
             (
                 "Values",

@@ -294,7 +294,7 @@ def _summarise(plan: Plan, findings: Findings, agreement: Agreement, *, scored: 
         if each.base:
             say(f"Method     {each.method}, on the scale of {each.scale}")
         say(f"Citation   {each.citation}")
-        for note in each.notes:
+        for note in each.notes_on_results:
             say(f"Note       {note}")
     for task, tally in zip(plan.tasks, findings.tallies, strict=True):
         keys = f", by {listed(key.column for key in plan.keys)}" if plan.keys else ""
