@@ -74,3 +74,19 @@ hsuv_import_dsu <- function(file) forward("import_dsu")
 #' @rdname hsuv_map_dsu
 #' @export
 hsuv_dsu_tables <- function() forward("dsu_tables")
+
+#' Check the line between two value sets
+#'
+#' The residuals of the line of [hsuv_transfer()], of a quadratic, and of a line through studies' means, with Fisher's
+#' test of equal variances.
+#'
+#' @param source,target The two value sets.
+#' @param studies A frame or file of studies that report a mean on both scales.
+#' @param columns Those two columns.
+#' @return An object with `$models`, `$residuals` and `$chart(path)`.
+#' @examplesIf hsuv_is_ready()
+#' hsuv_check_transfer("eq5d-3l-us-2005", "eq5d-3l-uk-1997")$models
+#' @export
+hsuv_check_transfer <- function(source, target, studies = NULL, columns = c("source", "target")) {
+  forward("check_transfer")
+}

@@ -54,6 +54,15 @@ def add(command: flags.Command) -> None:
     flags.add_file(parser)
     parser.set_defaults(run=transfer)
 
+    parser = command("check-transfer", "Show how well a line joins two value sets, and test equal variances.")
+    parser.add_argument("source", metavar="SOURCE")
+    parser.add_argument("target", metavar="TARGET")
+    parser.add_argument("--studies", metavar="FILE", help="studies that report a mean on both scales")
+    parser.add_argument("--columns", default="source,target", metavar="A,B", help="those two (default: source,target)")
+    parser.add_argument("--chart", metavar="FILE", help="draw the residuals, as .png, .svg or .pdf")
+    flags.add_output(parser, "default: CSV to standard output")
+    parser.set_defaults(run=check_transfer)
+
 
 def _add_studies(parser: ArgumentParser) -> None:
     parser.add_argument("--mean", default="mean", metavar="COL", help="in a table, the column of means (default: mean)")
@@ -176,6 +185,14 @@ def _number(text: str | None) -> float | None:
         return float((text or "").replace(",", "."))
     except ValueError:
         return None
+
+
+def check_transfer(options: Namespace) -> None:
+    flags.protect(options, options.studies)
+    checks = hsuv.check_transfer(options.source, options.target, options.studies, columns=flags.split(options.columns))
+    if options.chart:
+        checks.chart(options.chart)
+    flags.emit(checks.models, options.output)
 
 
 def transfer(options: Namespace) -> None:
