@@ -10,7 +10,7 @@
 #' @param dce One with `respondent`, `state_a`, `state_b` and `choice`.
 #' @param rules Any of `"england"`, `"belgium"`, `"flagged"`, `"all_equal"`, `"worst_not_lower"`,
 #'   `"mildest_equals_worst"` and `"rises_with_level_sum"`.
-#' @param instrument Such as `"eq5d-5l"`.
+#' @param instrument Such as `"eq5d-y-3l"`. By default it is EQ-5D-5L or EQ-5D-3L, as the states show.
 #' @param columns Your own names for the columns, as in `c(value = "tto")`.
 #' @param data A data frame.
 #' @param margins For each column, its categories' shares, as in `list(sex = c(f = 0.51, m = 0.49))`.
@@ -29,7 +29,7 @@ hsuv_ctto_value <- function(time, worse_than_dead, duration = 10, lead_time = 10
 
 #' @rdname hsuv_ctto_value
 #' @export
-hsuv_exclude <- function(ctto, rules, dce = NULL, instrument = "eq5d-5l", columns = NULL) forward("exclude")
+hsuv_exclude <- function(ctto, rules, dce = NULL, instrument = NULL, columns = NULL) forward("exclude")
 
 #' @rdname hsuv_ctto_value
 #' @export
@@ -47,9 +47,11 @@ hsuv_poststratify <- function(data, population, share = "share", respondent = NU
 #' anchored on the values. `hsuv_compare_models()` fits a grid of them.
 #'
 #' @inheritParams hsuv_ctto_value
-#' @param model,models `"add20"`, `"mult8"`, `"mult9"` or `"mult11"`.
+#' @param model,models `"add20"`, `"mult8"`, `"mult9"`, `"mult11"` or `"lin5"`.
+#' @param terms Further terms, such as `"any_3"`. A comparison tries each beside the model without it; give a list for
+#'   sets of them.
 #' @param ... `intercept`, `random_intercept`, `heteroscedastic`, `censored`, `weights`, `bootstrap` (the
-#'   number of draws), `seed`, `instrument`, `columns` and `check_scale`.
+#'   number of draws), `seed`, `terms`, `instrument`, `columns` and `check_scale`.
 #' @param sources Any of `"ctto"`, `"dce"` and `"hybrid"`.
 #' @param intercept,random_intercept,heteroscedastic,censored The settings to try.
 #' @param folds Of the cross-validation.
@@ -76,14 +78,14 @@ hsuv_fit_dce <- function(ctto, dce, model = "add20", ...) forward("fit_dce")
 hsuv_compare_models <- function(ctto, dce = NULL, models = c("add20", "mult8", "mult9", "mult11"), sources = NULL,
                                 intercept = c(FALSE, TRUE), random_intercept = c(FALSE, TRUE),
                                 heteroscedastic = c(FALSE, TRUE), censored = FALSE, folds = 5, seed = 1,
-                                weights = NULL, instrument = "eq5d-5l", columns = NULL) {
+                                weights = NULL, instrument = NULL, columns = NULL, terms = character()) {
   forward("compare_models")
 }
 
 #' Estimate a value set by the English study's Bayesian model
 #'
 #' Decrements only grow with the level, and latent groups have their own slopes. `hsuv_compare_groups()`
-#' gives the DIC for each number of groups.
+#' gives the DIC for each number of groups, and `hsuv_compare_bayesian_models()` for each model.
 #'
 #' @inheritParams hsuv_fit_hybrid
 #' @param groups The number of latent groups, or the numbers to compare.
@@ -100,13 +102,34 @@ hsuv_compare_models <- function(ctto, dce = NULL, models = c("add20", "mult8", "
 hsuv_fit_bayesian_hybrid <- function(ctto, dce = NULL, groups = 3, censoring = c("floor", "ceiling", "zero"),
                                      age = NULL, age_bands = c(18, 30, 45, 60, 75), age_shares = NULL,
                                      weights = NULL, chains = 4, draws = 1000, warmup = 400, seed = 1,
-                                     instrument = "eq5d-5l", columns = NULL) {
+                                     instrument = NULL, columns = NULL, model = "add20", terms = character()) {
   forward("fit_bayesian_hybrid")
 }
 
 #' @rdname hsuv_fit_bayesian_hybrid
 #' @export
 hsuv_compare_groups <- function(ctto, dce = NULL, groups = 1:4, ...) forward("compare_groups")
+
+#' @rdname hsuv_fit_bayesian_hybrid
+#' @export
+hsuv_compare_bayesian_models <- function(ctto, dce = NULL, models = c("lin5", "mult9", "add20"), terms = character(), ...) {
+  forward("compare_bayesian_models")
+}
+
+#' Check a valuation study's data
+#'
+#' The distribution of the values, the values and the choices against the level sum score, and each interviewer's figures.
+#'
+#' @inheritParams hsuv_fit_nonparametric
+#' @inheritParams hsuv_ctto_value
+#' @param interviewer That column of `ctto`. It is found if it has that name.
+#' @return An object with `$values`, `$by_level_sum`, `$choices`, `$interviewers` and `$chart(path)`.
+#' @examplesIf hsuv_is_ready()
+#' hsuv_check_study(hsuv_simulate_study("eq5d-5l-england-2018", 100)$ctto)$interviewers
+#' @export
+hsuv_check_study <- function(ctto, dce = NULL, interviewer = NULL, instrument = NULL, columns = NULL, check_scale = TRUE) {
+  forward("check_study")
+}
 
 #' Estimate a value set by the non-parametric model, and borrow another country's
 #'
@@ -130,7 +153,7 @@ hsuv_compare_groups <- function(ctto, dce = NULL, groups = 1:4, ...) forward("co
 #' tto <- hsuv_simulate_study("eq5d-3l-uk-1997", 100)$ctto
 #' head(hsuv_fit_nonparametric(tto, "eq5d-3l", chains = 2, draws = 500)$summary)
 #' @export
-hsuv_fit_nonparametric <- function(tto, instrument, prior = NULL, prior_weight = 1, prior_sd = NULL,
+hsuv_fit_nonparametric <- function(tto, instrument = NULL, prior = NULL, prior_weight = 1, prior_sd = NULL,
                                    covariates = character(), chains = 4, draws = 1500, warmup = 300, seed = 1,
                                    columns = NULL, check_scale = TRUE) {
   forward("fit_nonparametric")

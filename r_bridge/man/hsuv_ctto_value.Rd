@@ -9,7 +9,7 @@
 \usage{
 hsuv_ctto_value(time, worse_than_dead, duration = 10, lead_time = 10)
 
-hsuv_exclude(ctto, rules, dce = NULL, instrument = "eq5d-5l", columns = NULL)
+hsuv_exclude(ctto, rules, dce = NULL, instrument = NULL, columns = NULL)
 
 hsuv_rake(data, margins, respondent = NULL, name = "weight")
 
@@ -35,7 +35,7 @@ hsuv_poststratify(
 
 \item{dce}{One with \code{respondent}, \code{state_a}, \code{state_b} and \code{choice}.}
 
-\item{instrument}{Such as \code{"eq5d-5l"}.}
+\item{instrument}{Such as \code{"eq5d-y-3l"}. By default it is EQ-5D-5L or EQ-5D-3L, as the states show.}
 
 \item{columns}{Your own names for the columns, as in \code{c(value = "tto")}.}
 

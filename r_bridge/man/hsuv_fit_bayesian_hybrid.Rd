@@ -3,6 +3,7 @@
 \name{hsuv_fit_bayesian_hybrid}
 \alias{hsuv_fit_bayesian_hybrid}
 \alias{hsuv_compare_groups}
+\alias{hsuv_compare_bayesian_models}
 \title{Estimate a value set by the English study's Bayesian model}
 \usage{
 hsuv_fit_bayesian_hybrid(
@@ -18,11 +19,21 @@ hsuv_fit_bayesian_hybrid(
   draws = 1000,
   warmup = 400,
   seed = 1,
-  instrument = "eq5d-5l",
-  columns = NULL
+  instrument = NULL,
+  columns = NULL,
+  model = "add20",
+  terms = character()
 )
 
 hsuv_compare_groups(ctto, dce = NULL, groups = 1:4, ...)
+
+hsuv_compare_bayesian_models(
+  ctto,
+  dce = NULL,
+  models = c("lin5", "mult9", "add20"),
+  terms = character(),
+  ...
+)
 }
 \arguments{
 \item{ctto}{A frame or file with \code{respondent}, \code{state} and \code{value}.}
@@ -43,9 +54,14 @@ hsuv_compare_groups(ctto, dce = NULL, groups = 1:4, ...)
 
 \item{seed}{Of the random draws.}
 
-\item{instrument}{Such as \code{"eq5d-5l"}.}
+\item{instrument}{Such as \code{"eq5d-y-3l"}. By default it is EQ-5D-5L or EQ-5D-3L, as the states show.}
 
 \item{columns}{Your own names for the columns, as in \code{c(value = "tto")}.}
+
+\item{model, models}{\code{"add20"}, \code{"mult8"}, \code{"mult9"}, \code{"mult11"} or \code{"lin5"}.}
+
+\item{terms}{Further terms, such as \code{"any_3"}. A comparison tries each beside the model without it; give a list for
+sets of them.}
 
 \item{...}{The options of \code{hsuv_fit_bayesian_hybrid()}.}
 }
@@ -54,7 +70,7 @@ A fit, with \verb{$coefficients}, \verb{$draws}, \verb{$dic} and \verb{$value_se
 }
 \description{
 Decrements only grow with the level, and latent groups have their own slopes. \code{hsuv_compare_groups()}
-gives the DIC for each number of groups.
+gives the DIC for each number of groups, and \code{hsuv_compare_bayesian_models()} for each model.
 }
 \examples{
 \dontshow{if (hsuv_is_ready()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -25,8 +25,9 @@ hsuv_compare_models(
   folds = 5,
   seed = 1,
   weights = NULL,
-  instrument = "eq5d-5l",
-  columns = NULL
+  instrument = NULL,
+  columns = NULL,
+  terms = character()
 )
 }
 \arguments{
@@ -34,10 +35,10 @@ hsuv_compare_models(
 
 \item{dce}{One with \code{respondent}, \code{state_a}, \code{state_b} and \code{choice}.}
 
-\item{model, models}{\code{"add20"}, \code{"mult8"}, \code{"mult9"} or \code{"mult11"}.}
+\item{model, models}{\code{"add20"}, \code{"mult8"}, \code{"mult9"}, \code{"mult11"} or \code{"lin5"}.}
 
 \item{...}{\code{intercept}, \code{random_intercept}, \code{heteroscedastic}, \code{censored}, \code{weights}, \code{bootstrap} (the
-number of draws), \code{seed}, \code{instrument}, \code{columns} and \code{check_scale}.}
+number of draws), \code{seed}, \code{terms}, \code{instrument}, \code{columns} and \code{check_scale}.}
 
 \item{sources}{Any of \code{"ctto"}, \code{"dce"} and \code{"hybrid"}.}
 
@@ -49,9 +50,12 @@ number of draws), \code{seed}, \code{instrument}, \code{columns} and \code{check
 
 \item{weights}{The column of respondents' weights.}
 
-\item{instrument}{Such as \code{"eq5d-5l"}.}
+\item{instrument}{Such as \code{"eq5d-y-3l"}. By default it is EQ-5D-5L or EQ-5D-3L, as the states show.}
 
 \item{columns}{Your own names for the columns, as in \code{c(value = "tto")}.}
+
+\item{terms}{Further terms, such as \code{"any_3"}. A comparison tries each beside the model without it; give a list for
+sets of them.}
 }
 \value{
 A fit, with \verb{$coefficients}, \verb{$log_likelihood}, \verb{$chart(path)} and \verb{$value_set(id)}; or a frame.

@@ -9,7 +9,7 @@
 \usage{
 hsuv_fit_nonparametric(
   tto,
-  instrument,
+  instrument = NULL,
   prior = NULL,
   prior_weight = 1,
   prior_sd = NULL,
@@ -41,7 +41,7 @@ hsuv_plan_respondents(
 \arguments{
 \item{tto}{A frame or file with \code{respondent}, \code{state} and \code{value}.}
 
-\item{instrument}{Such as \code{"eq5d-5l"}.}
+\item{instrument}{Such as \code{"eq5d-y-3l"}. By default it is EQ-5D-5L or EQ-5D-3L, as the states show.}
 
 \item{prior}{Another country's fit or its saved \code{.json} file, or a published value set with \code{prior_sd}.}
 

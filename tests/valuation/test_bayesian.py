@@ -7,6 +7,7 @@ from hsuv import valuation
 from hsuv.instruments import instrument
 from hsuv.valuation import data, mcmc
 from hsuv.valuation.latent_groups import CENSORING, Posterior, censored_as
+from hsuv.valuation.rising import Rising
 
 from support import studies
 
@@ -31,9 +32,12 @@ def test_the_three_kinds_of_censoring():
 
 
 @pytest.mark.parametrize("groups", [1, 3])
-def test_the_gradient_of_the_posterior(groups):
+@pytest.mark.parametrize("model", ["add20", "lin5", "mult8", "mult9", "mult11"])
+def test_the_gradient_of_the_posterior(groups, model):
     study = data.study(SMALL.ctto.with_columns(w=pl.col("age")), SMALL.dce, FIVE, weights="w")
-    posterior = Posterior(study, groups, np.arange(200) % 2, ["a", "b"], CENSORING)
+    posterior = Posterior(
+        study, groups, np.arange(200) % 2, ["a", "b"], CENSORING, Rising(model, FIVE, ("any_5", "mo5*pd5"))
+    )
     point = posterior.start(np.random.default_rng(1))
     numerical = [(posterior(point + step)[0] - posterior(point - step)[0]) / 2e-6 for step in 1e-6 * np.eye(len(point))]
     assert posterior(point)[1] == pytest.approx(numerical, rel=1e-4, abs=1e-4)

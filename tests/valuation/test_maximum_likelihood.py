@@ -24,12 +24,12 @@ STUDY = valuation.simulate_study("eq5d-5l-denmark-2021", 150, sd=0.25, heterosce
 CTTO, DCE = STUDY.ctto.with_columns(w=1 + pl.col("respondent") % 3), STUDY.dce
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [*MODELS, "lin5"])
 @pytest.mark.parametrize("source", ["hybrid", "ctto", "dce"])
 def test_every_combination_converges_with_a_true_gradient(source, model):
     study = data.study(CTTO, DCE, FIVE, weights="w")
     for flags in itertools.product([False, True], repeat=4):
-        problem = Problem(study, Specification(source, model, *flags))
+        problem = Problem(study, Specification(source, model, *flags, terms=("any_5",) * flags[0]))
         point, evaluate = problem.start * 1.05 + 0.01, problem.likelihood.evaluate
         score = evaluate(point, study.weights)[2]
         assert evaluate(point, study.weights, by_respondent=True)[2].sum(axis=0) == pytest.approx(score)

@@ -17,7 +17,7 @@ _FEATURES = ("intercept", "random_intercept", "heteroscedastic", "censored")
 # The flags that each method passes on, beside those of the data.
 _PASSED = (
     *(*_FEATURES, "model", "bootstrap", "weights", "seed", "instrument", "folds", "trim"),
-    *("groups", "age", "chains", "draws", "warmup", "prior", "prior_weight", "prior_sd"),
+    *("groups", "age", "chains", "draws", "warmup", "prior", "prior_weight", "prior_sd", "interviewer"),
 )
 
 
@@ -54,20 +54,34 @@ def add(command: flags.Command) -> None:
                 "--chart", metavar="FILE", help="draw observed against predicted values, as .png, .svg or .pdf"
             )
         if "CTTO" in files:
-            parser.add_argument(
-                "--instrument", required=name == "nonparametric", help="eq5d-5l (the default) or eq5d-3l"
-            )
+            parser.add_argument("--instrument", help="such as eq5d-y-3l (default: 5L or 3L, as the states show)")
             parser.add_argument(
                 "--exclude", action="append", metavar="RULES", help="england, belgium, flagged, or single rules"
             )
             parser.add_argument("--dropped", metavar="FILE", help="write who was dropped by which rule")
-        if "CTTO" in files and name != "nonparametric":
+        if "CTTO" in files and name not in ("nonparametric", "check"):
             parser.add_argument("--weights", metavar="COL", help="the respondents' weights")
         return parser
+
+    def model(parser: ArgumentParser) -> None:
+        parser.add_argument("--model", choices=("add20", "mult8", "mult9", "mult11", "lin5"))
+        parser.add_argument("--terms", action="append", metavar="NAMES", help="further terms, such as any_3")
+
+    def models(parser: ArgumentParser) -> None:
+        parser.add_argument("--models", action="append", metavar="NAMES")
+        parser.add_argument(
+            "--terms", action="append", metavar="NAMES", help="further terms to try together; repeat for other sets"
+        )
 
     def sampler(parser: ArgumentParser) -> None:
         for name in ("chains", "draws", "warmup"):
             parser.add_argument(f"--{name}", type=int, metavar="N")
+
+    parser = method(
+        "check", "check_study", "Describe a study's values and choices.", "CTTO", "[DCE]", gives_a_set=False
+    )
+    parser.add_argument("--interviewer", metavar="COL", help="default: interviewer, if there is one")
+    parser.add_argument("--chart", metavar="FILE", help="draw the checks, as .png, .svg or .pdf")
 
     for name, summary in (
         ("hybrid", "values and choices together"),
@@ -75,7 +89,7 @@ def add(command: flags.Command) -> None:
         ("dce", "choices, anchored on the values"),
     ):
         parser = method(name, f"fit_{name}", f"Maximum likelihood, on {summary}.", "CTTO", *["DCE"] * (name != "ctto"))
-        parser.add_argument("--model", choices=("add20", "mult8", "mult9", "mult11"))
+        model(parser)
         for feature in _FEATURES:
             parser.add_argument(f"--{feature.replace('_', '-')}", action="store_true")
         parser.add_argument("--bootstrap", type=int, metavar="DRAWS")
@@ -88,7 +102,7 @@ def add(command: flags.Command) -> None:
         "[DCE]",
         gives_a_set=False,
     )
-    parser.add_argument("--models", action="append", metavar="NAMES")
+    models(parser)
     parser.add_argument("--sources", action="append", metavar="ctto,dce,hybrid")
     parser.add_argument("--censored", action="store_true")
     parser.add_argument("--folds", type=int)
@@ -96,9 +110,11 @@ def add(command: flags.Command) -> None:
     for name, function, summary in (
         ("bayes", "fit_bayesian_hybrid", "The Bayesian hybrid model, with latent groups."),
         ("groups", "compare_groups", "Compare numbers of latent groups by DIC."),
+        ("dic", "compare_bayesian_models", "Compare Bayesian models and further terms by DIC."),
     ):
         parser = method(name, function, summary, "CTTO", "[DCE]", gives_a_set=name == "bayes")
-        parser.add_argument("--groups", metavar="N", type=int, nargs=None if name == "bayes" else "+")
+        parser.add_argument("--groups", metavar="N", type=int, nargs="+" if name == "groups" else None)
+        (models if name == "dic" else model)(parser)
         parser.add_argument(
             "--censoring", action="append", metavar="floor,ceiling,zero", help="default: all three; '' for none"
         )
@@ -115,6 +131,7 @@ def add(command: flags.Command) -> None:
     parser.add_argument("--prior-sd", type=float, metavar="SD")
     parser.add_argument("--covariates", action="append", metavar="COLS")
     parser.add_argument("--utility", choices=("mean", "median"), help="which one the value set holds")
+    parser.add_argument("--residual-chart", metavar="FILE", help="draw the standardised residuals")
     parser.add_argument("--save-fit", metavar="FIT.json", help="for use as another country's prior")
     sampler(parser)
 
@@ -132,7 +149,7 @@ def _tables(given: dict[str, Any], columns: dict[str, str] | None) -> list[Any]:
     if rules := flags.split(given.get("exclude")):
         choices = tables[1] if len(tables) > 1 and "belgium" in rules else None
         kept = hsuv.valuation.exclude(
-            tables[0], rules, dce=choices, instrument=given.get("instrument", "eq5d-5l"), columns=columns
+            tables[0], rules, dce=choices, instrument=given.get("instrument"), columns=columns
         )
         say(str(kept))
         if len(tables) > 1 and choices is None:
@@ -143,12 +160,24 @@ def _tables(given: dict[str, Any], columns: dict[str, str] | None) -> list[Any]:
     return tables
 
 
+def _show_checks(checks: Any, options: Namespace) -> int:
+    """The file, if one is named, gets the interviewers' table."""
+    for each in (checks.values, checks.by_level_sum, checks.choices, checks.interviewers):
+        if len(each):
+            print(table(each.columns, each.iter_rows()), end="\n\n")
+    if "chart" in options:
+        checks.chart(options.chart)
+    if options.output:
+        flags.emit(checks.interviewers, options.output)
+    return 0
+
+
 def fit(options: Namespace) -> int:
     from hsuv.valuation.data import watching
 
     given = vars(options)
     inputs = [given.get(name) for name in ("ctto", "dce", "responses", "prior")]
-    for name in ("output", "dropped", "save_fit", "chart"):
+    for name in ("output", "dropped", "save_fit", "chart", "residual_chart"):
         flags.protect(Namespace(output=given.get(name), overwrite=options.overwrite), *inputs)
     if options.output and options.gives_a_set:
         if not options.output.endswith(".toml"):
@@ -164,10 +193,15 @@ def fit(options: Namespace) -> int:
     settings |= {
         name: flags.split(given[name]) for name in ("models", "sources", "censoring", "covariates") if name in given
     }
+    if "terms" in given:
+        are_alternatives = options.function in ("compare_models", "compare_bayesian_models")
+        settings["terms"] = list(map(flags.split, given["terms"])) if are_alternatives else flags.split(given["terms"])
     columns = flags.pairs("--columns", options.columns)
     tables = _tables(given, columns)
     with ProgressBar("steps") as progress, watching(progress):
         result = getattr(hsuv.valuation, options.function)(*tables, columns=columns, **settings)
+    if options.function == "check_study":
+        return _show_checks(result, options)
     if not options.gives_a_set:
         flags.emit(result, options.output)
         return 0
@@ -182,6 +216,7 @@ def fit(options: Namespace) -> int:
         "; ".join(
             [
                 f"\n{result.description}",
+                result.instrument.name,
                 f"{result.respondents:,} respondents",
                 f"RMSE of the states' means {result.rmse:.3f}",
                 *measures,
@@ -190,6 +225,10 @@ def fit(options: Namespace) -> int:
     )
     if "chart" in given:
         result.chart(given["chart"])
+    if result.unconscious is not None:
+        say(f"Being unconscious has a mean value of {result.unconscious:.3f}.")
+    if "residual_chart" in given:
+        result.residual_chart(given["residual_chart"])
     if "save_fit" in given:
         result.save(given["save_fit"])
     if options.output:

@@ -35,6 +35,8 @@ _CLASSES = {
     **dict.fromkeys(("MappingDefinition", "Input", "Curve", "Check"), "catalogue.mappings.model"),
     "MappingFit": "mapping.fitting.result",
     "StateUtilities": "modelling.state_fit",
+    "TransferChecks": "modelling.transfer_check",
+    "StudyChecks": "valuation.checks",
     "Transfer": "mapping.transfer",
     "Quadratic": "mapping.transfer",
     "LikelihoodFit": "valuation.maximum_likelihood",

@@ -149,9 +149,10 @@ def about_cells(cells: Sequence[tuple[Responses, str, str]], coding: Coding) -> 
             f"If words stand for levels, give each its level with {option('labels', {words[0]: '...'})}, or fill in "
             f"the table that {lister} makes; if one means missing, add it to {option('missing')}."
         )
-        on_a_page = f"In step 2, say under {option('labels')} which level each answer stands for, or that it is missing."
-        advice.append(phrase(python=usual, cli=usual, r=usual, page=on_a_page)
+        on_a_page = (
+            f"In step 2, say under {option('labels')} which level each answer stands for, or that it is missing."
         )
+        advice.append(phrase(python=usual, cli=usual, r=usual, page=on_a_page))
     return advice
 
 

@@ -1,9 +1,11 @@
 # The public names of hsuv.valuation.
 
+from .bayesian import compare_bayesian_models as compare_bayesian_models
 from .bayesian import compare_groups as compare_groups
 from .bayesian import fit_bayesian_hybrid as fit_bayesian_hybrid
 from .borrowing import plan_respondents as plan_respondents
 from .borrowing import predict_held_out as predict_held_out
+from .checks import check_study as check_study
 from .maximum_likelihood import fit_ctto as fit_ctto
 from .maximum_likelihood import fit_dce as fit_dce
 from .maximum_likelihood import fit_hybrid as fit_hybrid

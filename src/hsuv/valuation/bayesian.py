@@ -14,14 +14,16 @@ from scipy import optimize
 from hsuv.catalogue.terms import level_terms
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import DataError, UsageError, counted, one_of, option, unused
-from hsuv.instruments import instrument as instrument_named
 from hsuv.valuation import data, mcmc
 from hsuv.valuation.data import Array, Names, Study
-from hsuv.valuation.fits import Fit, additive_terms, additive_utilities, beside_observed
+from hsuv.valuation.fits import Fit, additive_terms, beside_observed
 from hsuv.valuation.latent_groups import CENSORING, Posterior
+from hsuv.valuation.models import Terms, alternatives, further_terms
 from hsuv.valuation.preparation import raked
+from hsuv.valuation.rising import Rising
 
 AGE_BANDS = (18, 30, 45, 60, 75)
+ENGLISH_MODELS = ("lin5", "mult9", "add20")
 _STARTS, _KEPT_DRAWS = 5, 1000
 
 
@@ -35,6 +37,7 @@ class BayesianFit(Fit):
     effective_parameters: float
     converged: bool
     observations: int = 0  # values and choices
+    terms: tuple[str, ...] = ()  # beyond the levels'
 
     def value_set(self, id: str) -> ValueSet:
         """The posterior means as a value set. Its `save` writes the draws beside the TOML file."""
@@ -42,10 +45,10 @@ class BayesianFit(Fit):
             raise DataError(
                 f"The chains have not mixed, so they yield no value set. Raise {option('draws')}, or use fewer groups."
             )
-        terms = level_terms(self.instrument)
+        terms = list(dict.fromkeys([*level_terms(self.instrument), *self.terms]))
         draws = self.draws.select(terms).to_numpy()
         kept = -draws[:: max(1, len(draws) // _KEPT_DRAWS)].round(6)
-        coefficients = additive_terms(self.instrument, draws.mean(axis=0), None)
+        coefficients = additive_terms(dict(zip(terms, draws.mean(axis=0), strict=True)))
         return self._value_set(
             id, {"kind": "draws", "terms": terms, "draws": kept.tolist()}, form="additive", coefficients=coefficients
         )
@@ -117,8 +120,10 @@ def fit_bayesian_hybrid(
     draws: int = 1000,
     warmup: int = 400,
     seed: int = 1,
-    instrument: str = "eq5d-5l",
+    instrument: str | None = None,
     columns: Names = None,
+    model: str = "add20",
+    terms: Terms = (),
 ) -> BayesianFit:
     """Fit decrements that only grow with the level, with latent `groups` that each have their own slope.
 
@@ -129,7 +134,7 @@ def fit_bayesian_hybrid(
         Any `weights` are scaled within each band to meet the shares.
     chains, draws, warmup: of the sampler. Poor R-hat or effective sample size gives a warning.
 
-    The data are as for `fit_hybrid`.
+    The data, `model`, `terms` and `instrument` are as for `fit_hybrid`.
     """
     kinds = [censoring] if isinstance(censoring, str) else list(censoring or ())
     for kind in kinds:
@@ -142,11 +147,11 @@ def fit_bayesian_hybrid(
         ("seed", seed, 0),
     ):
         data.whole(name, value, least)
-    study = data.study(
-        ctto, dce, instrument_named(instrument), columns=columns, weights=weights, traits=[age] if age else []
-    )
+    study = data.study(ctto, dce, instrument, columns=columns, weights=weights, traits=[age] if age else [])
     study, band, bands = _banded(study, age, age_bands, age_shares)
-    posterior, random = Posterior(study, groups, band, bands, kinds), np.random.default_rng(seed)
+    model, further = str(model).lower(), further_terms(terms, study.instrument)
+    rising = Rising(model, study.instrument, further)
+    posterior, random = Posterior(study, groups, band, bands, kinds, rising), np.random.default_rng(seed)
     mode, covariance = _mode(posterior, random)
     steps = itertools.count(1)
 
@@ -173,12 +178,13 @@ def fit_bayesian_hybrid(
     mean_deviance = -2 * float(np.mean([posterior.log_likelihood(point)[0] for point in points]))
     effective = mean_deviance + 2 * posterior.log_likelihood(points.mean(axis=0))[0]
     return BayesianFit(
-        description=f"Bayesian {'hybrid' if dce is not None else 'cTTO'} model, {counted(groups, 'latent group')}",
+        description=f"Bayesian {'hybrid' if dce is not None else 'cTTO'} model, {counted(groups, 'latent group')}"
+        + "".join(f", {each}" for each in (*[model.upper()] * (model != "add20"), *further)),
         instrument=study.instrument,
         respondents=study.size,
-        observed=beside_observed(
-            study, additive_utilities(study.instrument, reported[:, : len(posterior.terms)].mean(axis=0))
-        ),
+        observed=beside_observed(study, rising.model.utilities(reported[:, : len(posterior.terms)].mean(axis=0))),
+        unconscious=study.unconscious,
+        terms=further,
         coefficients=table,
         draws=pl.DataFrame(reported, posterior.names, orient="row"),
         dic=mean_deviance + effective,
@@ -196,7 +202,34 @@ def compare_groups(ctto: Any, dce: Any = None, *, groups: Iterable[int] = (1, 2,
     ctto, dce, rows = data.loaded(ctto), data.loaded(dce), []
     for count in [groups] if isinstance(groups, int) else groups:
         fit = fit_bayesian_hybrid(ctto, dce, groups=count, **options)
-        rows.append(
-            (count, fit.dic, fit.effective_parameters, max(fit.coefficients["rhat"]), min(fit.coefficients["ess"]))
-        )
-    return pl.DataFrame(rows, ["groups", "dic", "effective_parameters", "worst_rhat", "least_ess"], orient="row")
+        rows.append({"groups": count, **_criteria(fit)})
+    return pl.DataFrame(rows)
+
+
+def _criteria(fit: BayesianFit) -> dict[str, float]:
+    mixing = {"worst_rhat": max(fit.coefficients["rhat"]), "least_ess": min(fit.coefficients["ess"])}
+    return {"dic": fit.dic, "effective_parameters": fit.effective_parameters, **mixing}
+
+
+def compare_bayesian_models(
+    ctto: Any,
+    dce: Any = None,
+    *,
+    models: str | Iterable[str] = ENGLISH_MODELS,
+    terms: Iterable[Terms] | str = (),
+    **options: Any,
+) -> pl.DataFrame:
+    """The deviance information criterion of each model; lower is better. By default they are the English study's three.
+
+    Each entry of `terms`, a term or a list of them, is tried beside each model without it. The options are those of
+    `fit_bayesian_hybrid`.
+    """
+    ctto, dce, rows = data.loaded(ctto), data.loaded(dce), []
+    system = data.instrument_of(options.get("instrument"), ctto, dce, options.get("columns"))
+    names = [models] if isinstance(models, str) else list(models)
+    if system.id != "eq5d-5l" and tuple(names) == ENGLISH_MODELS:
+        names.remove("mult9")  # It needs five levels.
+    for model, further in itertools.product(names, alternatives(terms, system)):
+        fit = fit_bayesian_hybrid(ctto, dce, model=model, terms=further, **options)
+        rows.append({"model": model, "terms": ", ".join(further), **_criteria(fit)})
+    return pl.DataFrame(rows)

@@ -25,6 +25,7 @@ def predict_held_out(tto: Any, instrument: str, states: Sequence[int | str], **o
     The options are those of `fit_nonparametric`.
     """
     system, rows = instrument_named(instrument), frames.collect(data.loaded(tto))
+    rows = rows.filter(~data.Table.of(rows, "time trade-off data", ["state"], options.get("columns")).is_unconscious())
     study = data.study(
         rows, None, system, **{name: options[name] for name in ("columns", "check_scale") if name in options}
     )

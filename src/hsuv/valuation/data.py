@@ -32,6 +32,7 @@ from hsuv.errors import (
 from hsuv.files.reader import read
 from hsuv.frames import as_text
 from hsuv.instruments import Instrument
+from hsuv.instruments import instrument as instrument_named
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding
 from hsuv.responses.columns import Responses
@@ -40,6 +41,7 @@ Array = NDArray[Any]
 Names = Mapping[str, str] | None
 _COLUMNS = ("respondent", "state", "value", "flagged", "state_a", "state_b", "choice", "vas", "sg")
 _YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
+UNCONSCIOUS = "unconscious"
 _TOO_FEW = "A fit needs two or more respondents, with weights above 0."
 
 _progress: ContextVar[Callable[[float, int], None] | None] = ContextVar("progress", default=None)
@@ -128,6 +130,10 @@ class Table:
     def ids(self) -> pl.Series:
         return self.rows.select(decode.trimmed(pl.col("respondent").cast(pl.String)).str.strip_suffix(".0")).to_series()
 
+    def is_unconscious(self) -> pl.Series:
+        """Some studies value that too, though it is no state of the instrument."""
+        return (as_text(self.rows["state"]).str.strip_chars().str.to_lowercase() == UNCONSCIOUS).fill_null(False)
+
     def respondents(self) -> pl.Series:
         ids = self.ids()
         self.refuse(ids.fill_null("") == "", "respondent", "is missing")
@@ -170,6 +176,9 @@ class Study:
     rejected: Array = field(default_factory=_NO_ROWS)
     # Further columns of the time trade-off data, a row per respondent.
     traits: pl.DataFrame = field(default_factory=pl.DataFrame)
+    chose_a: Array = field(default_factory=_NO_ROWS)
+    # The mean value of being unconscious, if that was asked.
+    unconscious: float | None = None
 
     @property
     def size(self) -> int:
@@ -180,7 +189,7 @@ class Study:
         if choices is None:
             return kept
         return replace(
-            kept, chooser=self.chooser[choices], preferred=self.preferred[choices], rejected=self.rejected[choices]
+            kept, **{name: getattr(self, name)[choices] for name in ("chooser", "preferred", "rejected", "chose_a")}
         )
 
     def observed(self) -> pl.DataFrame:
@@ -231,25 +240,45 @@ def _values(values: Table, check_scale: bool) -> Array:
         raise DataError(f"{error} If they are simulated, pass {option('check_scale', False)} instead.") from None
 
 
+def instrument_of(given: Instrument | str | None, ctto: Any, dce: Any = None, columns: Names = None) -> Instrument:
+    """The one named; or else EQ-5D-5L if any state has a level 4 or 5, and EQ-5D-3L if none has."""
+    if given is not None:
+        return given if isinstance(given, Instrument) else instrument_named(given)
+    tables = [Table.of(ctto, "time trade-off data", ["state"], columns)]
+    tables += [] if dce is None else [Table.of(dce, "choice data", ["state_a", "state_b"], columns)]
+    is_5l = any(as_text(cells).str.contains("[45]").any() for table in tables for cells in table.rows)
+    return instrument_named("eq5d-5l" if is_5l else "eq5d-3l")
+
+
+def _unconscious(rows: Table, weights: str | None, check_scale: bool) -> float | None:
+    if rows.rows.is_empty():
+        return None
+    given = rows.numbers(f"own {weights}", 0) if weights else None
+    return float(np.average(_values(rows, check_scale), weights=given))
+
+
 def study(
     ctto: Any,
     dce: Any,
-    instrument: Instrument,
+    instrument: Instrument | str | None,
     *,
     columns: Names = None,
     weights: str | None = None,
     traits: Sequence[str] = (),
     check_scale: bool = True,
 ) -> Study:
-    if instrument.highest_is_best or instrument.first_level != 1 or not instrument.is_listed:
-        raise UsageError(f"These models are for instruments such as the EQ-5D, and {instrument.name} is none.")
     if ctto is None:
         raise UsageError("Time trade-off data are needed: without them the scale has no anchor at dead = 0.")
+    ctto, dce = loaded(ctto), loaded(dce)
+    instrument = instrument_of(instrument, ctto, dce, columns)
+    if instrument.highest_is_best or instrument.first_level != 1 or not instrument.is_listed:
+        raise UsageError(f"These models are for instruments such as the EQ-5D, and {instrument.name} is none.")
     extras = list(dict.fromkeys([*traits, *([weights] if weights else [])]))
-    ctto = loaded(ctto)
     every = Table.of(ctto, "time trade-off data", ("respondent", "state", "value"), columns, extras)
     _warn_of_flags(ctto, columns)
     values = every.with_weight(f"own {weights}") if weights else every
+    unconscious = _unconscious(values.keeping(values.is_unconscious()), weights, check_scale)
+    values = values if unconscious is None else values.keeping(~values.is_unconscious())
     if values.rows.is_empty():
         raise DataError(_TOO_FEW)
     valuers = values.respondents()
@@ -262,7 +291,6 @@ def study(
     people = _per_respondent(values, valuers, [f"own {name}" for name in extras])
     choosers = valuers.clear()
     if dce is not None:
-        dce = loaded(dce)
         own = [weights] if weights and weights in frames.of(dce).names else []
         choices = Table.of(dce, "choice data", ("respondent", "state_a", "state_b", "choice"), columns, own)
         if own:
@@ -283,7 +311,7 @@ def study(
         )
         choices.refuse(~(is_a | is_b), "choice", "is not A, B or the preferred state itself")
         choices.refuse(pl.Series(a == b), "state_b", "is the same as state_a")
-        arrays |= {"preferred": np.where(is_a, a, b), "rejected": np.where(is_a, b, a)}
+        arrays |= {"preferred": np.where(is_a, a, b), "rejected": np.where(is_a, b, a), "chose_a": is_a.to_numpy()}
         if own:
             choices.rows = choices.rows.with_columns(pl.Series(f"own {weights}", choices.numbers(f"own {weights}", 0)))
             people = _with_choosers(people, _per_respondent(choices, choosers, [f"own {weights}"]), own[0])
@@ -303,5 +331,6 @@ def study(
         who=ids.search_sorted(valuers).to_numpy().astype(np.intp),
         chooser=ids.search_sorted(choosers).to_numpy().astype(np.intp),
         traits=people.drop("id"),
+        unconscious=unconscious,
         **arrays,
     )

@@ -4,30 +4,32 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import polars as pl
 
 import hsuv
 from hsuv.catalogue import resolve
-from hsuv.catalogue.terms import level_terms
 from hsuv.catalogue.valueset import Provenance, ValueSet
 from hsuv.charts import canvas
 from hsuv.errors import DataError
 from hsuv.instruments import Instrument
 from hsuv.valuation.data import Array, Study
-from hsuv.valuation.models import dummies
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """`observed` has each valued `state`, with its `n`, its `observed` mean and its `predicted` value."""
+    """`observed` has each valued `state`, with its `n`, its `observed` mean and its `predicted` value.
+
+    `unconscious` is the mean value of that state, if the study had it.
+    """
 
     description: str
     instrument: Instrument
     respondents: int
     observed: pl.DataFrame
+    unconscious: float | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.description}; {self.respondents:,} respondents>"
@@ -71,22 +73,17 @@ class Fit:
                 + (f" from {self.respondents:,} respondents" if self.respondents else "")
             ),
             uncertainty=uncertainty,
+            unconscious=self.unconscious,
             **definition,
         )
         return resolve.value_set(made, id=id)
 
 
-def additive_terms(instrument: Instrument, decrements: Array, intercept: float | None) -> dict[str, float]:
+def additive_terms(losses: Mapping[str, float]) -> dict[str, float]:
     """A value set's coefficients, in which a disutility is negative."""
-    terms = {name: -float(value) for name, value in zip(level_terms(instrument), decrements, strict=True)}
-    return {"constant": 1.0} | ({} if intercept is None else {"any_problem": -float(intercept)}) | terms
+    return {"constant": 1.0} | {name: -float(value) for name, value in losses.items()}
 
 
 def beside_observed(study: Study, utilities: Array) -> pl.DataFrame:
     table = study.observed()
     return table.with_columns(predicted=utilities[table["position"].to_numpy()]).drop("position")
-
-
-def additive_utilities(instrument: Instrument, decrements: Array, intercept: float = 0.0) -> Array:
-    x = dummies(instrument)
-    return 1 - x @ decrements - intercept * x.any(axis=1)

@@ -30,6 +30,7 @@ class Sampler:
         self.counts, self.sums = summed_by(study.who[ill], cell, None, shape), summed_by(study.who[ill], cell, y, shape)
         self.by_state = self.counts.T.tocsr(), self.sums.T.tocsr()
         self.observations, self.squares, self.covariates = len(y), float(y @ y), covariates
+        self.alpha_sum = np.zeros(study.size)  # over the draws that are kept
         self.centre = prior.mean(self.valued)
         own = departure(study.instrument, self.valued, self.valued) + JITTER * np.eye(len(self.valued))
         # In these coordinates the prior covariance is diagonal, whatever the process's variance.
@@ -47,7 +48,7 @@ class Sampler:
             random.integers(120, 200),
         )
         chain = []
-        for _ in range(warmup + draws):
+        for sweep in range(warmup + draws):
             alpha = np.exp(log_alpha)
             precision = self.axes / self.totals[level] @ self.axes.T
             factor = np.linalg.cholesky(precision + np.diag(self.by_state[0] @ alpha**2 / error))
@@ -93,5 +94,6 @@ class Sampler:
             fits = self.normalisers - 0.5 * (1 / self.totals) @ (self.axes.T @ (d - self.centre)) ** 2
             level = np.argmax(fits + random.gumbel(size=len(fits)))
             chain.append([*d, np.exp(expected + tau2 / 2).mean(), tau2, error, VARIANCES[level], *effects])
+            self.alpha_sum += np.exp(log_alpha) * (sweep >= warmup)
             tick()
         return np.array(chain[warmup:])

@@ -13,14 +13,13 @@ from collections.abc import Collection
 import numpy as np
 from scipy import special
 
-from hsuv.catalogue.terms import level_terms
 from hsuv.valuation.data import Array, Study
 from hsuv.valuation.likelihood import HALF_LOG_2PI, Choices, log_cdf_and_hazard, summed_by
-from hsuv.valuation.models import dummies, require_identified
+from hsuv.valuation.models import require_identified
+from hsuv.valuation.rising import Rising
 
 CENSORING = ("floor", "ceiling", "zero")
-_SOFT = 0.01  # A step is this times softplus(its parameter): always above 0, and linear once it is clearly so.
-_STEP_SD, _LOG_SD, _LOG_THETA = 0.5, np.log(0.4), np.log(4.0)
+_LOG_SD, _LOG_THETA = np.log(0.4), np.log(4.0)
 # By kind of censoring: the bound on the disutility, and whether the truth is above it.
 _BOUND, _SIDE = np.array([2.0, 0.0, 1.0]), np.array([1.0, -1.0, 1.0])
 
@@ -42,15 +41,16 @@ def censored_as(study: Study, kinds: Collection[str]) -> Array:
 
 
 class Posterior:
-    def __init__(self, study: Study, groups: int, band: Array, bands: list[str], censoring: Collection[str]) -> None:
-        self.study, self.groups, self.band, self.bands = study, groups, band, bands
+    def __init__(
+        self, study: Study, groups: int, band: Array, bands: list[str], censoring: Collection[str], rising: Rising
+    ) -> None:
+        self.study, self.groups, self.band, self.bands, self.rising = study, groups, band, bands, rising
         states, cell = np.unique(study.state, return_inverse=True)
-        self.design, self.terms = dummies(study.instrument)[states], level_terms(study.instrument)
-        self.choices = Choices(study) if len(study.chooser) else None
-        require_identified(np.vstack([self.design, *([self.choices.design] if self.choices else [])]), self.terms)
+        self.design, self.terms = rising.model.design[states], rising.model.terms
+        self.choices = Choices(study, rising.model.design) if len(study.chooser) else None
+        seen = np.vstack([self.design, *([self.choices.design] if self.choices else [])])
+        require_identified(seen @ rising.model.decrements(rising.parameters(rising.start)[0])[1], rising.model.names)
         self.chosen = study.weights @ self.choices.counts if self.choices else np.empty(0)
-        per_dimension = len(self.terms) // len(study.instrument.levels)
-        self.accumulate = np.kron(np.eye(len(study.instrument.levels)), np.tri(per_dimension))
         kind, shape = censored_as(study, censoring), (study.size, len(states))
         exact = kind < 0
         who, y = study.who[exact], 1 - study.value[exact]
@@ -65,12 +65,12 @@ class Posterior:
         self.cases, self.censored = cases.T, summed_by(study.who[~exact], case.ravel(), None, (study.size, len(cases)))
         self.transposed = [each.T.tocsr() for each in (self.counts, self.sums, self.censored)]
         self.in_band, self.case_in_band = (np.eye(len(bands))[each].T for each in (band, self.cases[2]))
-        sizes = [len(self.terms), groups - 1, groups - 1, groups * len(bands), int(bool(self.choices))]
+        sizes = [rising.size, groups - 1, groups - 1, groups * len(bands), int(bool(self.choices))]
         ends = np.cumsum([0, *sizes])
         self.parts, self.size = [slice(*pair) for pair in itertools.pairwise(ends)], int(ends[-1])
 
     def start(self, random: np.random.Generator) -> Array:
-        parts = [5.0, 0.0, np.log(1.5 / self.groups), _LOG_SD, _LOG_THETA]
+        parts = [self.rising.start, 0.0, np.log(1.5 / self.groups), _LOG_SD, _LOG_THETA]
         point = np.concatenate(
             [np.full(part.stop - part.start, each) for part, each in zip(self.parts, parts, strict=True)]
         )
@@ -82,7 +82,7 @@ class Posterior:
         shares /= shares.sum()
         slopes = np.exp(np.append(0, np.cumsum(np.exp(gaps))))  # They rise, which tells the groups apart.
         return (
-            _SOFT * np.logaddexp(0, raw),
+            raw,
             shares,
             slopes / (shares @ slopes),
             log_sd.reshape(len(self.bands), -1),
@@ -90,20 +90,26 @@ class Posterior:
         )
 
     @property
+    def _own(self) -> list[str]:
+        """The model's parameters that are not among its terms. They come first."""
+        return [name for name in self.rising.model.names if name not in self.terms]
+
+    @property
     def names(self) -> list[str]:
         groups = range(1, self.groups + 1)
         spread = [f"sd_{group}{band and '_'}{band}" for band in self.bands for group in groups]
         mixture = [f"{name}_{group}" for name in ("share", "slope") for group in groups] * (self.groups > 1)
-        return [*self.terms, *mixture, *spread, *["log_theta"] * bool(self.choices)]
+        return [*self.terms, *self._own, *mixture, *spread, *["log_theta"] * bool(self.choices)]
 
     def reported(self, point: Array) -> Array:
-        steps, shares, slopes, log_sd, log_theta = self._unpack(point)
+        raw, shares, slopes, log_sd, log_theta = self._unpack(point)
+        own = self.rising.parameters(raw)[0][: len(self._own)]
         mixture = [shares, slopes] if self.groups > 1 else []
-        return np.concatenate([self.accumulate @ steps, *mixture, np.exp(log_sd).ravel(), log_theta])
+        return np.concatenate([self.rising.decrements(raw)[0], own, *mixture, np.exp(log_sd).ravel(), log_theta])
 
     def log_likelihood(self, point: Array) -> tuple[float, Array]:
-        steps, shares, slopes, log_sd, log_theta = self._unpack(point)
-        decrements, weights = self.accumulate @ steps, self.study.weights
+        raw, shares, slopes, log_sd, log_theta = self._unpack(point)
+        (decrements, jacobian), weights = self.rising.decrements(raw), self.study.weights
         loss = self.design @ decrements
         cross, square = (self.sums @ loss)[:, None], (self.counts @ (loss * loss))[:, None]
         precision = np.exp(-2 * log_sd)[self.band]
@@ -143,7 +149,7 @@ class Posterior:
         by_log_slope = slopes * (by_slope - shares * along)
         by_log_share = np.ones(len(member)) @ member - along * shares * slopes
         by_gap = np.cumsum(by_log_slope[::-1])[::-1][1:] * np.exp(point[self.parts[2]])
-        by_raw = self.accumulate.T @ by_decrement * _SOFT * special.expit(point[self.parts[0]])
+        by_raw = by_decrement @ jacobian
         return total, np.concatenate(
             [by_raw, (by_log_share - shares * by_log_share.sum())[1:], by_gap, by_log_sd.ravel(), by_theta]
         )
@@ -152,15 +158,15 @@ class Posterior:
         """The log posterior and its gradient. docs/valuation.md states the priors."""
         total, gradient = self.log_likelihood(point)
         raw, logits, gaps, log_sd, log_theta = (point[part] for part in self.parts)
-        steps, rise, shares = _SOFT * np.logaddexp(0, raw), special.expit(raw), special.softmax(np.append(0, logits))
-        total += (special.log_expit(raw) - 0.5 * (steps / _STEP_SD) ** 2).sum() + 2 * np.log(shares).sum()
+        (of_decrements, by_raw), shares = self.rising.log_prior(raw), special.softmax(np.append(0, logits))
+        total += of_decrements + 2 * np.log(shares).sum()
         total += (
             (gaps - np.exp(gaps)).sum()
             - 0.5 * ((log_sd - _LOG_SD) ** 2).sum()
             - ((log_theta - _LOG_THETA) ** 2).sum() / 8
         )
         prior = [
-            1 - rise - steps / _STEP_SD**2 * _SOFT * rise,
+            by_raw,
             2 - 2 * self.groups * shares[1:],
             1 - np.exp(gaps),
             _LOG_SD - log_sd,

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse, special
 
 from hsuv.valuation.data import Array, Study
-from hsuv.valuation.models import dummies, model_named
+from hsuv.valuation.models import model_named
 
 HALF_LOG_2PI = 0.5 * np.log(2 * np.pi)
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(32)
@@ -28,11 +28,12 @@ class Specification:
     random_intercept: bool = False
     heteroscedastic: bool = False
     censored: bool = False
+    terms: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         features = [name.replace("_", " ") for name, value in vars(self).items() if value is True]
         source = {"hybrid": "hybrid", "ctto": "cTTO", "dce": "DCE anchored on cTTO"}[self.source]
-        return ", ".join([f"{source} {self.model.upper()}", *features])
+        return ", ".join([f"{source} {self.model.upper()}", *self.terms, *features])
 
 
 def log_cdf_and_hazard(z: Array) -> tuple[Array, Array]:
@@ -47,8 +48,8 @@ def summed_by(rows: Array, columns: Array, values: Array | None, shape: tuple[in
 class Choices:
     """The distinct pairs, and how often each respondent chose each way."""
 
-    def __init__(self, study: Study) -> None:
-        size, x = study.instrument.size, dummies(study.instrument)
+    def __init__(self, study: Study, x: Array) -> None:
+        size = study.instrument.size
         pairs, pair = np.unique(study.preferred * size + study.rejected, return_inverse=True)
         self.design = x[pairs % size] - x[pairs // size]
         self.counts = summed_by(study.chooser, pair, None, (study.size, len(pairs)))
@@ -63,7 +64,7 @@ class Choices:
 class Likelihood:
     def __init__(self, study: Study, specification: Specification) -> None:
         self.study, self.specification = study, specification
-        self.model = model_named(specification.model, study.instrument)
+        self.model = model_named(specification.model, study.instrument, specification.terms)
         optional = {
             "intercept": specification.intercept,
             "log_sigma": True,
@@ -74,7 +75,7 @@ class Likelihood:
         self.names = [*self.model.names, *(name for name, used in optional.items() if used)]
         self.structural = len(self.model.names)
         states, self.cell = np.unique(study.state, return_inverse=True)
-        self.design, self.ill = dummies(study.instrument)[states], (states > 0).astype(float)
+        self.design, self.ill = self.model.design[states], (states > 0).astype(float)
         self.disutility = 1 - study.value
         self.exact = ~(specification.censored & (study.value <= -1 + 1e-9))
         self.floor = np.flatnonzero(~self.exact)
@@ -83,7 +84,7 @@ class Likelihood:
             owner,
             summed_by(owner, np.arange(len(owner)), None, (len(self.floored), len(owner))),
         )
-        self.choices = Choices(study) if specification.source != "ctto" else None
+        self.choices = Choices(study, self.model.design) if specification.source != "ctto" else None
 
     def _values(self, mean: Array, log_sd: Array, tau: float) -> tuple[Array, Array, Array, Array]:
         """Per respondent, the log-likelihood and its derivative by tau; per value, those by its mean and log sd."""

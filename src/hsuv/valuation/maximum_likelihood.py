@@ -13,14 +13,14 @@ from scipy import optimize
 from hsuv.catalogue.terms import level_terms
 from hsuv.catalogue.valueset import ValueSet
 from hsuv.errors import DataError, UsageError, listed, option, quoted, unused, warn
-from hsuv.instruments import instrument as instrument_named
 from hsuv.valuation import data
 from hsuv.valuation.data import Array, Names, Study
-from hsuv.valuation.fits import Fit, additive_terms, additive_utilities, beside_observed
+from hsuv.valuation.fits import Fit, additive_terms, beside_observed
 from hsuv.valuation.likelihood import Likelihood, Specification
-from hsuv.valuation.models import require_identified
+from hsuv.valuation.models import Terms, further_terms, require_identified
 
 _FEATURES = ("intercept", "random_intercept", "heteroscedastic", "censored")
+_OF_THE_ERRORS = ("log_sigma", "heteroscedasticity", "respondent_sd", "log_theta")
 _LARGEST_ERROR = 20  # A parameter this uncertain is running off to infinity.
 
 
@@ -32,7 +32,8 @@ class Options(TypedDict, total=False):
     weights: str | None
     bootstrap: int
     seed: int
-    instrument: str
+    terms: Terms
+    instrument: str | None
     columns: Names
     check_scale: bool
 
@@ -59,11 +60,11 @@ class LikelihoodFit(Fit):
         """The fit as a value set. Its `save` writes the covariance beside the TOML file."""
         if not self.converged:
             raise DataError("The fit did not converge, so it yields no value set. Try a simpler model, or more data.")
-        estimates, terms = dict(self.coefficients.select("term", "estimate").iter_rows()), level_terms(self.instrument)
+        estimates = dict(self.coefficients.select("term", "estimate").iter_rows())
+        used = sorted((term for term in estimates if term not in _OF_THE_ERRORS), key="intercept".__ne__)
         coefficients = additive_terms(
-            self.instrument, np.array([estimates[term] for term in terms]), estimates.get("intercept")
+            {"any_problem" if term == "intercept" else term: estimates[term] for term in used}
         )
-        used = ["intercept" if term == "any_problem" else term for term in list(coefficients)[1:]]
         rows = [self.covariance.columns.index(term) for term in used]
         uncertainty = {
             "kind": "covariance",
@@ -167,9 +168,7 @@ class Problem:
     def utilities(self, point: Array) -> Array:
         own = self.own(point)
         intercept = dict(zip(self.likelihood.names, own, strict=True)).get("intercept", 0.0)
-        return additive_utilities(
-            self.likelihood.study.instrument, self.likelihood.model.decrements(own[: self.size])[0], intercept
-        )
+        return self.likelihood.model.utilities(self.likelihood.model.decrements(own[: self.size])[0], intercept)
 
 
 def _clustered(problem: Problem, point: Array, weights: Array) -> Array | None:
@@ -228,7 +227,7 @@ def fit(study: Study, specification: Specification, bootstrap: int = 0, seed: in
     if bootstrap and covariance is not None:
         spread = np.cov(_bootstrapped(problem, weights, bootstrap, seed).T)
     names, levels = problem.likelihood.names, level_terms(study.instrument)
-    terms = [*levels, *names[problem.size :]]
+    terms = [*problem.likelihood.model.terms, *names[problem.size :]]
     table = pl.DataFrame(
         {"term": [*terms, *names], "estimate": estimates, "se": np.sqrt(np.abs(np.diag(spread)))}
     ).fill_nan(None)
@@ -239,6 +238,7 @@ def fit(study: Study, specification: Specification, bootstrap: int = 0, seed: in
         instrument=study.instrument,
         respondents=study.size,
         observed=beside_observed(study, utilities),
+        unconscious=study.unconscious,
         converged=covariance is not None,
         coefficients=table.head(len(terms)),
         parameters=table.tail(len(names)),
@@ -263,10 +263,12 @@ def _fit(source: str, ctto: Any, dce: Any, model: str, options: Mapping[str, Any
         raise UsageError(f"{option('bootstrap')} is the number of draws, such as 1000.")
     unused(f"without {option('bootstrap')}", seed="seed" in options and not draws)
     reading = {name: options[name] for name in ("columns", "weights", "check_scale") if name in options}
-    study = data.study(ctto, dce, instrument_named(options.get("instrument", "eq5d-5l")), **reading)
-    result = fit(
-        study, Specification(source, str(model).lower(), *(bool(options.get(name)) for name in _FEATURES)), draws, seed
-    )
+    study = data.study(ctto, dce, options.get("instrument"), **reading)
+    terms = further_terms(options.get("terms"), study.instrument)
+    if options.get("intercept") and "any_problem" in terms:
+        raise UsageError(f'The term "any_problem" is the intercept. Leave out that, or {option("intercept", True)}.')
+    features: Any = {name: bool(options.get(name)) for name in _FEATURES}
+    result = fit(study, Specification(source, str(model).lower(), terms=terms, **features), draws, seed)
     if not result.converged:
         warn("The fit did not converge: its estimates mean nothing, and it yields no value set. Try a simpler model.")
     return result
@@ -275,9 +277,11 @@ def _fit(source: str, ctto: Any, dce: Any, model: str, options: Mapping[str, Any
 def fit_hybrid(ctto: Any, dce: Any, model: str = "add20", **options: Unpack[Options]) -> LikelihoodFit:
     """Fit time trade-off values and choices together.
 
-    ctto: a frame or file with `respondent`, `state` and `value` (-1 to 1).
+    ctto: a frame or file with `respondent`, `state` and `value` (-1 to 1). A state may be "unconscious".
     dce: one with `respondent`, `state_a`, `state_b` and `choice` (A or B, the preferred state).
-    model: "add20", "mult8", "mult9" or "mult11".
+    model: "add20", "mult8", "mult9" or "mult11"; or "lin5", with equal steps between levels.
+    terms: further terms of any value set's formula, such as "any_3" or "mo5*pd5".
+    instrument: by default, EQ-5D-5L if any state has a level 4 or 5, and otherwise EQ-5D-3L.
     intercept, random_intercept, heteroscedastic, censored: in any combination; all off by default.
     weights: a column of respondents' weights. Rows of weight 0 are left out.
     bootstrap, seed: this many draws of respondents replace the clustered standard errors.

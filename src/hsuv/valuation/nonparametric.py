@@ -18,6 +18,7 @@ from scipy import linalg, special
 from hsuv.analysis.regression import covariate_terms
 from hsuv.catalogue import resolve
 from hsuv.catalogue.valueset import ValueSet
+from hsuv.charts import canvas
 from hsuv.errors import DataError, FileError, UsageError, one_of, option, quoted, unused, warn
 from hsuv.instruments import Instrument
 from hsuv.instruments import instrument as instrument_named
@@ -42,6 +43,20 @@ class NonparametricFit(Fit):
     convergence: pl.DataFrame
     conflict: bool
     covariance: pl.DataFrame | None = None  # of the coefficients
+    # Each valuation's `state` and its standardised `residual`. A saved fit has none.
+    residuals: pl.DataFrame | None = None
+
+    def residual_chart(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """The standardised residuals, beside the standard normal that the model expects of them."""
+        if self.residuals is None:
+            raise DataError("A saved fit holds no respondent's data, so it has no residuals. Fit the data again.")
+        with canvas.styled():
+            figure, (axes,) = canvas.panels([f"{len(self.residuals):,} valuations"], height=3.6)
+            axes.hist(self.residuals["residual"], bins=50, density=True)
+            z = np.linspace(-4, 4, 200)
+            axes.plot(z, np.exp(-z * z / 2) / np.sqrt(2 * np.pi), color=canvas.ORANGE)
+            axes.set(xlabel="standardised residual", ylabel="density")
+        return canvas.save(figure, path)
 
     @cached_property
     def summary(self) -> pl.DataFrame:
@@ -92,7 +107,7 @@ class NonparametricFit(Fit):
         document = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
-            **{name: getattr(self, name) for name in ("description", "respondents", "conflict")},
+            **{name: getattr(self, name) for name in ("description", "respondents", "conflict", "unconscious")},
             "instrument": self.instrument.id,
             "posterior": self.posterior.to_document(),
             "coefficients": self.coefficients.to_dict(as_series=False),
@@ -119,6 +134,7 @@ def load_fit(path: str | os.PathLike[str]) -> NonparametricFit:
         system = instrument_named(document["instrument"])
         return NonparametricFit(
             instrument=system,
+            unconscious=document.get("unconscious"),
             covariance=pl.DataFrame(document["covariance"]) if document.get("covariance") else None,
             posterior=Posterior.from_document(document["posterior"], system),
             **{name: document[name] for name in ("description", "respondents", "conflict")},
@@ -218,7 +234,15 @@ def fit(study: Study, prior: Prior, *, chains: int, draws: int, warmup: int, see
     means, size = table["estimate"].to_numpy(), len(valued)
     moments = np.cov(sampled.reshape(chains * draws, -1)[:, : size + 1].T)
     posterior = Posterior(prior, float(means[size + 3]), valued, means[:size], float(means[size]), moments)
+    ill, alpha = study.state > 0, sampler.alpha_sum / (chains * draws)
+    errors = study.value - (1 - alpha[study.who] * posterior.mean(np.arange(system.size))[study.state])
+    residuals = {
+        "state": system.states["state"].gather(study.state[ill]),
+        "residual": errors[ill] / means[size + 2] ** 0.5,
+    }
     return NonparametricFit(
+        unconscious=study.unconscious,
+        residuals=pl.DataFrame(residuals),
         description=f"Bayesian non-parametric {'KM' if prior.weight else 'K'}-model",
         instrument=system,
         respondents=study.size,
@@ -235,7 +259,7 @@ def fit(study: Study, prior: Prior, *, chains: int, draws: int, warmup: int, see
 
 def fit_nonparametric(
     tto: Any,
-    instrument: str,
+    instrument: str | None = None,
     *,
     prior: Any = None,
     prior_weight: float = 1,
@@ -258,7 +282,8 @@ def fit_nonparametric(
 
     Poor mixing, and a prior that conflicts with the data, each give a warning.
     """
-    system = instrument_named(instrument)
+    tto = data.loaded(tto)
+    system = data.instrument_of(instrument, tto, columns=columns)
     borrowed, traits = (
         prior_of(prior, system, prior_weight, prior_sd),
         [covariates] if isinstance(covariates, str) else covariates,

@@ -12,10 +12,9 @@ import polars as pl
 from hsuv import frames
 from hsuv.errors import DataError, UsageError, listed, one_of, option, quoted, require_columns
 from hsuv.frames import as_text
-from hsuv.instruments import instrument as instrument_named
 from hsuv.mapping.values import aligned, as_numbers, as_series, first_column, shaped_like
 from hsuv.scoring.plan import require_new
-from hsuv.valuation.data import Array, Names, Table, loaded, truths
+from hsuv.valuation.data import Array, Names, Table, instrument_of, loaded, truths
 
 _VALUE, _SUM = pl.col("value"), pl.col("level_sum")
 _MILDEST, _WORST = (
@@ -70,7 +69,7 @@ class Exclusions:
 
 
 def exclude(
-    ctto: Any, rules: str | Sequence[str], *, dce: Any = None, instrument: str = "eq5d-5l", columns: Names = None
+    ctto: Any, rules: str | Sequence[str], *, dce: Any = None, instrument: str | None = None, columns: Names = None
 ) -> Exclusions:
     """Drop respondents with implausible values, and the values that they flagged.
 
@@ -83,18 +82,21 @@ def exclude(
     for rule in named:
         one_of("rules", rule, [*RULES, "flagged", *PAPERS])
     chosen = list(dict.fromkeys(each for rule in named for each in PAPERS.get(rule, [rule])))
-    system, data = instrument_named(instrument), frames.collect(loaded(ctto))
+    data = frames.collect(loaded(ctto))
+    system = instrument_of(instrument, data, columns=columns)
     table = Table.of(
         data, "time trade-off data", ["respondent", "state", "value", *["flagged"] * ("flagged" in chosen)], columns
     )
-    position = table.positions("state", system)
+    is_apart = table.is_unconscious()
+    position = np.where(is_apart, 0, table.positions("state", system, unless=is_apart))
     rows = pl.DataFrame(
         {"id": table.respondents(), "respondent": table.rows["respondent"], "value": table.numbers("value", -1, 1)}
     )
     rows = rows.with_columns(
         level_sum=system.states[position].drop("state").sum_horizontal(), is_worst=position == system.size - 1
     )
-    marks = rows.select(RULES[rule].over("id").alias(rule) for rule in chosen if rule in RULES)
+    verdicts = rows.filter(~is_apart).group_by("id").agg(RULES[rule].alias(rule) for rule in chosen if rule in RULES)
+    marks = rows.select("id").join(verdicts, on="id", how="left", maintain_order="left").drop("id").fill_null(False)
     gone = (
         rows["id"].filter(marks.select(pl.any_horizontal(pl.all())).to_series()) if marks.width else rows["id"].clear()
     )

@@ -10,12 +10,11 @@ import numpy as np
 import polars as pl
 
 from hsuv.errors import DataError, UsageError, one_of, option, warn
-from hsuv.instruments import instrument as instrument_named
 from hsuv.valuation import data
 from hsuv.valuation.data import Array, Names, Study
 from hsuv.valuation.likelihood import Specification
 from hsuv.valuation.maximum_likelihood import Problem, fit
-from hsuv.valuation.models import MODELS
+from hsuv.valuation.models import MODELS, Terms, alternatives
 
 Choices = bool | Iterable[bool]
 
@@ -57,12 +56,14 @@ def compare_models(
     folds: int = 5,
     seed: int = 1,
     weights: str | None = None,
-    instrument: str = "eq5d-5l",
+    instrument: str | None = None,
     columns: Names = None,
+    terms: Iterable[Terms] | str = (),
 ) -> pl.DataFrame:
     """Fit every combination of the settings, a row each: is it logically `consistent`, and how well does it fit?
 
     `sources` are "ctto", "dce" and "hybrid"; by default the first, and the last if there are choices.
+    Each entry of `terms`, a term or a list of them, is tried beside the model without it.
     `aic` and `bic` compare only rows of one source and one censoring. The out-of-sample errors are
     those of the states' mean values, in `folds` folds that hold out states, or respondents.
     """
@@ -74,7 +75,7 @@ def compare_models(
     if dce is not None and set(chosen) == {"ctto"}:
         warn(f'The choice data have no effect with {option("sources", "ctto")}. Leave them out, or add "hybrid".')
         dce = None
-    study = data.study(ctto, dce, instrument_named(instrument), columns=columns, weights=weights)
+    study = data.study(ctto, dce, instrument, columns=columns, weights=weights)
     folds, random = data.whole("folds", folds, 2), np.random.default_rng(data.whole("seed", seed))
     states, state = np.unique(study.state, return_inverse=True)
     of_state, of_person = (random.permutation(size) % folds for size in (len(states), study.size))
@@ -82,11 +83,17 @@ def compare_models(
         "states": (of_state[state], np.full(len(study.chooser), folds)),
         "respondents": (of_person[study.who], of_person[study.chooser]),
     }
+    if study.instrument.id != "eq5d-5l" and tuple(_listed(models)) == MODELS:
+        models = "add20"  # The others need five levels.
+    additions = alternatives(terms, study.instrument)
     settings = [chosen, _listed(models), *map(_switches, (intercept, random_intercept, heteroscedastic, censored))]
+    settings.append(additions)
     grid, rows = list(itertools.starmap(Specification, itertools.product(*settings))), []
     for specification in grid:
         result = fit(study, specification)
-        row = vars(specification) | {"parameters": len(result.parameters), "converged": result.converged}
+        row = {name: value for name, value in vars(specification).items() if name != "terms"}
+        row |= {"terms": ", ".join(specification.terms)} if len(additions) > 1 else {}
+        row |= {"parameters": len(result.parameters), "converged": result.converged}
         row |= {
             name: getattr(result, name) if result.converged else None
             for name in ("consistent", "log_likelihood", "aic", "bic", "rmse")
