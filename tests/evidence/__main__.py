@@ -1,11 +1,18 @@
+import contextlib
+import doctest
+import re
+import shutil
 import sys
 import tempfile
+import time
 import warnings
+from pathlib import Path
 
 import polars as pl
 
 import hsuv
 from hsuv import valuation
+from hsuv.cli.main import main
 
 from support import studies
 from support.data import EQ5D, HIP, ROOT, UK_3L, US_3L, shared
@@ -93,6 +100,43 @@ def england():
     recovery(fits, studies.english_truth())
 
 
+def sampler():
+    """On the EQ-VT practice data: our posterior beside NumPyro's."""
+    from evidence import outside_sampler
+
+    ctto, dce = (hsuv.read(shared(f"data/eqvt_{name}.csv")) for name in ("ctto", "dce"))
+    start = time.perf_counter()
+    ours = valuation.fit_bayesian_hybrid(ctto, dce, chains=2)
+    seconds = time.perf_counter() - start
+    theirs, worst, their_seconds = outside_sampler.posterior(ctto, dce, 1000)
+    both = ours.coefficients.select(theirs.columns).join(theirs, on="term", suffix="_numpyro")
+    both = both.with_columns(gap_in_sd=(pl.col("estimate") - pl.col("estimate_numpyro")) / pl.col("se"))
+    print(both, f"55555: {ours.value_set('ours').value(55555):.4f} against {worst.mean():.4f} (sd {worst.std():.4f})")
+    for name, column, taken in (("hsuv", "ess", seconds), ("NumPyro", "ess_numpyro", their_seconds)):
+        print(
+            f"{name}: {taken:.1f} s, {both[column].min() / taken:.0f} effective samples a second for the slowest term"
+        )
+    assert both["gap_in_sd"].abs().max() < 0.25
+
+
+def gap():
+    """From the censored likelihood to the Bayesian hybrid, one assumption at a time."""
+    ctto, dce = (hsuv.read(shared(f"data/eqvt_{name}.csv")) for name in ("ctto", "dce"))
+    fits = {"likelihood, censored at -1": valuation.fit_hybrid(ctto, dce, censored=True)}
+    for groups, kinds in (
+        (1, "floor"),
+        (1, "floor ceiling"),
+        (1, "floor ceiling zero"),
+        (3, "floor"),
+        (3, "floor ceiling zero"),
+    ):
+        options = {"groups": groups, "censoring": kinds.split(), "chains": 2, "draws": 500, "warmup": 200}
+        fits[f"{groups} group(s), {kinds}"] = valuation.fit_bayesian_hybrid(ctto, dce, **options)
+    for name, fit in fits.items():
+        print(f"{name}: 55555 = {fit.value_set('fitted').value(55555):.3f}")
+    print(ctto.filter(state=55555).select(mean=pl.col("value").mean(), at_floor=(pl.col("value") == -1).mean()))
+
+
 def borrowing():
     uk = valuation.fit_nonparametric(shared("data/mvh_1993_tto.csv"), "eq5d-3l")
     print(f"UK: RMSE {uk.rmse:.3f}, {uk.bland_altman}, {uk.monotonicity['reversed'].sum()} reversed pairs")
@@ -130,6 +174,17 @@ def hui3():
     )
 
 
+def charts():
+    """Runs the walk-throughs, and keeps the charts that they draw."""
+    for page in sorted((ROOT / "docs").glob("walk-*.md")):
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            main(["demo"])
+            examples = "\n".join(re.findall(r"(?ms)^```pycon\n(.*?)^```", page.read_text(encoding="utf-8")))
+            exec(doctest.script_from_examples(examples), {})
+            for chart in Path().glob("*.png"):
+                shutil.copy(chart, ROOT / "docs" / "charts")
+
+
 def soak():
     """100,000 small calls from R and 1,000 large ones, and what the second half of them left behind."""
     with tempfile.TemporaryDirectory() as folder:
@@ -143,7 +198,7 @@ def soak():
             print(f"{megabytes:+.1f} MB")
 
 
-PARTS = {part.__name__: part for part in (transfer, belgium, england, borrowing, hui3, soak)}
+PARTS = {part.__name__: part for part in (transfer, belgium, england, sampler, gap, borrowing, hui3, charts, soak)}
 warnings.simplefilter("ignore", hsuv.HsuvWarning)
 with pl.Config(
     tbl_rows=60,
