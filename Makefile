@@ -12,7 +12,7 @@ OLD_DUCKDB := 1.3 1.4
 R_BUILD = $(shell command -v pandoc >/dev/null && Rscript -e 'library(rmarkdown)' 2>/dev/null || echo --no-build-vignettes)
 AS_ROOT := $(shell [ "$$(id -u)" = 0 ] || echo sudo)
 
-.PHONY: demo test quick lint bench evidence r-docs r-package system
+.PHONY: demo docs test quick lint bench evidence r-docs r-package system
 
 demo: $(VENV)/.installed
 	$(BIN)/hsuv demo
@@ -34,7 +34,12 @@ bench: $(VENV)/.dev
 	PYTHONPATH=tests $(BIN)/python -m benchmarks $(ARGS)
 
 evidence: $(VENV)/.dev
+	$(BIN)/pip install --quiet --editable ".[evidence]"
 	PYTHONPATH=tests $(BIN)/python -m evidence $(ARGS)
+
+# The manual as a site that works offline, in site/. A broken link fails it.
+docs: $(VENV)/.tools
+	$(BIN)/mkdocs build --strict
 
 # Rewrites r_bridge/man and r_bridge/NAMESPACE. Needs the R package roxygen2.
 r-docs:

@@ -3,6 +3,7 @@
 import doctest
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -120,3 +121,21 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_site_builds_offline_and_a_broken_link_fails_it(tmp_path):
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    for name in ("README.md", "mkdocs.yml"):
+        shutil.copy(ROOT / name, tmp_path)
+
+    def build():
+        command = [sys.executable, "-m", "mkdocs", "build", "--strict"]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+
+    assert (done := build()).returncode == 0, done.stderr
+    pages = "".join(path.read_text(encoding="utf-8") for path in (tmp_path / "site").glob("*.html"))
+    assert not re.findall(r'<(?:script|link|img)[^>]*="(?:https?:)?//', pages)
+    assert [name for name in hsuv.__all__ if f'id="{name.lower()}' not in pages] == []
+    with (tmp_path / "docs" / "glossary.md").open("a") as page:
+        page.write("\n[A link](scoring.md#to-nowhere)\n")
+    assert build().returncode != 0
