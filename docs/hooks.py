@@ -15,7 +15,8 @@ import hsuv
 _INTRODUCTION = """# Functions
 
 Each function is also in R, as `hsuv_` and its name. The options that many share are described under
-[scoring](scoring.md), [analysis](analysis.md) and [valuation](valuation.md).
+[scoring](scoring.md), [analysis](analysis.md) and [valuation](valuation.md). Those shown as `name=...` are off or found
+unless you give them.
 """
 
 
@@ -48,7 +49,8 @@ def _entry(name: str, value: Any) -> Iterator[str]:
     if inspect.isfunction(value):
         yield f"```text\n{_signature(name, value)}\n```"
     yield _markdown(value.__doc__)
-    for member, own in vars(value).items() if inspect.isclass(value) else ():
+    classes = [each for each in getattr(value, "__mro__", ()) if each.__module__.startswith("hsuv")]
+    for member, own in {member: own for each in reversed(classes) for member, own in vars(each).items()}.items():
         if member[0] != "_" and (inspect.isfunction(own) or isinstance(own, property)) and own.__doc__:
             yield f"`.{_signature(member, own) if inspect.isfunction(own) else member}`: {_markdown(own.__doc__)}"
 

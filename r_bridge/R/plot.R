@@ -50,3 +50,17 @@ draw <- function(image, main) {
   graphics::rasterImage(image, 0, 0, ncol(image), nrow(image))
   if (!is.null(main)) graphics::title(main)
 }
+
+#' @rdname plot.hsuv_result
+#' @export
+plot.hsuv_study_checks <- plot.hsuv_value_set
+
+#' @rdname plot.hsuv_result
+#' @export
+plot.hsuv_transfer_checks <- plot.hsuv_value_set
+
+#' @export
+print.hsuv_transfer_checks <- function(x, ...) {
+  print(x$models, ...)
+  invisible(x)
+}

@@ -4,6 +4,8 @@
 \alias{plot.hsuv_result}
 \alias{plot.hsuv_value_set}
 \alias{plot.hsuv_fit}
+\alias{plot.hsuv_study_checks}
+\alias{plot.hsuv_transfer_checks}
 \title{Draw a result, a value set or a fit}
 \usage{
 \method{plot}{hsuv_result}(x, ..., main = NULL)
@@ -11,6 +13,10 @@
 \method{plot}{hsuv_value_set}(x, ..., main = NULL)
 
 \method{plot}{hsuv_fit}(x, ..., main = NULL)
+
+\method{plot}{hsuv_study_checks}(x, ..., main = NULL)
+
+\method{plot}{hsuv_transfer_checks}(x, ..., main = NULL)
 }
 \arguments{
 \item{x}{The result of an analysis, a value set or a fit.}

@@ -68,6 +68,7 @@ from .mapping.transfer import Transfer as Transfer
 from .mapping.transfer import us_to_uk as us_to_uk
 from .modelling.state_fit import StateUtilities as StateUtilities
 from .modelling.states import state_utilities as state_utilities
+from .modelling.transfer_check import TransferChecks as TransferChecks
 from .modelling.transfer_check import check_transfer as check_transfer
 from .modelling.trial import trial_qalys as trial_qalys
 from .reporting.page import report as report

@@ -125,10 +125,22 @@ def test_the_residuals_of_a_transfer_and_the_test_of_variances():
     own = sm.OLS(studies["uk"].to_numpy(), sm.add_constant(studies["us"].to_numpy())).fit()
     np.testing.assert_allclose(checks.residuals.filter(model="line")["residual"], line.resid, atol=1e-12)
     ratio = own.scale / line.scale
-    assert checks.models.select("variance_ratio", "p_value").row(2) == pytest.approx(
+    assert checks.models.select("variance_ratio", "variance_p_value").row(2) == pytest.approx(
         (ratio, 2 * stats.f.cdf(ratio, 3, 241))
     )
     assert len(checks.chart().axes) == 6
+    assert checks.models["squared"][1] == pytest.approx(hsuv.transfer(0.5, US_3L, UK_3L).quadratic.coefficient)
+    assert hsuv.check_transfer(UK_3L, UK_3L).models["variance_p_value"].count() == 0
+    with pytest.raises(hsuv.DataError, match="no mean on the scale"):
+        hsuv.check_transfer(US_3L, UK_3L, studies - 0.7, columns=["us", "uk"])
+
+
+def test_one_stray_level_does_not_make_a_study_5l():
+    study = valuation.simulate_study(UK_3L, 50)
+    with pytest.raises(hsuv.DataError, match=r"only 1 row \(the first is row 3\)"):
+        valuation.fit_ctto(study.ctto.with_columns(study.ctto["state"].clone().scatter(2, 11114)), "lin5")
+    with pytest.raises(hsuv.DataError, match="only 0 rows"):
+        valuation.fit_hybrid(study.ctto, STUDY.dce, "lin5")
 
 
 def test_the_commands(cli):
@@ -145,6 +157,9 @@ def test_from_r(r):
     script = f"""
         study <- hsuv_simulate_study("{ENGLAND}", 100)
         fit <- hsuv_fit_ctto(study$ctto, "lin5", terms = c("any_5", "any_3"))
+        png(tempfile())
+        plot(hsuv_check_study(study$ctto))
+        plot(hsuv_check_transfer("{US_3L}", "{UK_3L}"))
         cat("any_3" %in% names(coef(fit)), nrow(hsuv_check_study(study$ctto, study$dce)$interviewers), "")
         cat(nrow(hsuv_check_transfer("{US_3L}", "{UK_3L}")$models), "")
         cat(substr(hsuv_value_set("{UK_3L}")$cite("ris"), 1, 10))

@@ -49,7 +49,8 @@ def _authors(source: Source) -> list[str]:
 def _fields(source: Source, year: int | None) -> dict[str, Any]:
     volume, _, issue = str(source.get("volume", "")).rstrip(")").partition("(")
     note = source.get("text") or source.get("note")
-    known = {"year": year, **source, "volume": volume, "number": issue, "note": note}
+    doi = re.search(r"doi:([^\s,;]+)", source.get("text", ""))
+    known = {"year": year, "doi": doi and doi[1], **source, "volume": volume, "number": issue, "note": note}
     return {name: value for name, value in known.items() if value}
 
 

@@ -113,7 +113,7 @@ class ValueSet:
         one_of("style", style, citations.STYLES)
         if style == "text":
             return self.citation
-        sources = {self.id: self.source}
+        sources = {self.id: self.source or {"text": f"{self.description}. {self.provenance}"}}
         if self.base:
             sources = {
                 self.base.id: self.base.source,
@@ -136,7 +136,8 @@ class ValueSet:
 
     @property
     def evidence_in_words(self) -> str:
-        return f"{f'On {self.base.id}: ' if self.base else ''}{published.IN_WORDS[self.evidence]}"
+        start = f"It is computed from {self.base.id}. Of that set: " if self.base else ""
+        return start + published.IN_WORDS[self.evidence]
 
     @property
     def published_checks(self) -> pl.DataFrame:
@@ -221,8 +222,9 @@ class ValueSet:
                 continue
             if published.agreement(quantity, text, actual := value_at(self._position(named))) == "no":
                 raise ValueSetError(
-                    f"{self._where} gives {actual:.6g} for state {named}, but {entry['source']} has {text}. Correct "
-                    "the coefficients; or, for a set of your own, remove its [[published]] sections."
+                    f"{self._where} gives {actual:.6g} for state {named}, but {entry['source']} has {text}. Check "
+                    "the coefficients. If they are right, move that figure to `differs`; and if it is another set's, "
+                    "remove it."
                 )
 
     def _position(self, state: State) -> int:

@@ -58,7 +58,8 @@ def list_sets(options: Namespace) -> None:
     if options.csv:
         return flags.emit(sets, None)
     rows = sets.sort(pl.col("instrument").cast(pl.Enum(list(instruments()))), maintain_order=True)
-    rows = rows.select("id", "instrument", "worst", "evidence", "description")
+    evidence = pl.when(kind="direct").then("evidence").otherwise(pl.format("its base: {}", "evidence"))
+    rows = rows.select("id", "instrument", "worst", evidence, "description")
     print(table(("id", "responses", "worst", "confirmed by", "what it is"), rows.iter_rows()))
     if (sets["kind"] != "direct").any():
         say("\nA crosswalk is not a country's own value set for those responses, and gives other values.")
@@ -85,7 +86,11 @@ def show(options: Namespace) -> None:
     elif options.cite:
         print(chosen.cite(options.cite))
     elif options.checks:
-        checks = (chosen.base or chosen).published_checks
+        if chosen.base:
+            raise UsageError(
+                f"A crosswalk is computed, and has no figures of its own. Try hsuv show {chosen.base.id} --checks."
+            )
+        checks = chosen.published_checks
         print(
             table(checks.columns, checks.iter_rows(), decimals=4) if len(checks) else "No printed figure was compared."
         )

@@ -11,16 +11,19 @@ import polars as pl
 from scipy import special
 
 from hsuv import frames
-from hsuv.analysis.rows import no_utility, number
+from hsuv.analysis.rows import number
 from hsuv.catalogue import resolve
 from hsuv.catalogue.resolve import ValueSetLike
+from hsuv.catalogue.valueset import ValueSet
 from hsuv.charts import canvas
 from hsuv.errors import DataError, UsageError, option, quoted, require_columns, spelled, unused
 from hsuv.files.reader import read
 from hsuv.mapping import transfer
+from hsuv.mapping.values import ROUNDING
 
 LINE = "line"
 _FEWEST_STUDIES = 3
+_EXACT = 1e-9  # Residuals this small are the arithmetic's.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +31,8 @@ class TransferChecks:
     """The result of `check_transfer`.
 
     residuals: for each `model`, a row per state or study, with its `source`, `target`, `fitted` and `residual`.
-    models: each one's `intercept`, `slope` and `rmse`; and Fisher's two-sided test of its residual variance against
-        the line's, as a `variance_ratio` and a `p_value`.
+    models: each one's `intercept`, `slope`, `squared` term and `rmse`; and Fisher's two-sided test of its residual
+        variance against the line's, as a `variance_ratio` and a `variance_p_value`. `transfer` tests the squared term.
     """
 
     models: pl.DataFrame
@@ -49,16 +52,20 @@ class TransferChecks:
         return canvas.save(figure, path)
 
 
-def _means(studies: Any, columns: Any) -> pl.DataFrame:
+def _means(studies: Any, columns: Any, sets: tuple[ValueSet, ValueSet]) -> pl.DataFrame:
     if not (isinstance(columns, list | tuple) and len(columns) == 2):
         raise UsageError(f"{option('columns')} names two columns, the source's means first, not {spelled(columns)}.")
     data = frames.of(read(studies) if isinstance(studies, str | os.PathLike) else studies)
     require_columns(columns, data.names)
     rows = frames.collect(data, list(columns))
     means = rows.select(source=number(columns[0], rows.schema), target=number(columns[1], rows.schema))
-    for name, cells in zip(columns, means, strict=True):
-        if len(wrong := pl.select(no_utility(pl.lit(cells))).to_series().arg_true()):
-            raise DataError(f"Row {wrong[0] + 1} of {quoted(name)} holds no utility. Correct it, or drop that study.")
+    for name, cells, chosen in zip(columns, means, sets, strict=True):
+        values = chosen.utilities.sort()
+        if len(wrong := (~cells.is_between(values[0] - ROUNDING, values[-1] + ROUNDING).fill_null(False)).arg_true()):
+            raise DataError(
+                f"Row {wrong[0] + 1} of {quoted(name)} holds no mean on the scale of {chosen.id} ({values[0]:.3f} to "
+                f"{values[-1]:g}). Correct it, or drop that study."
+            )
     if means["source"].n_unique() < _FEWEST_STUDIES:
         raise DataError(f"A line through the studies needs {_FEWEST_STUDIES} or more with different means.")
     return means
@@ -81,19 +88,29 @@ def check_transfer(
     if studies is None:
         unused(f"without {option('studies')}", columns=tuple(columns) != ("source", "target"))
     else:
-        points["line through the studies"] = (_means(studies, columns), 1)
+        points["line through the studies"] = (_means(studies, columns, (first, second)), 1)
     residuals, rows = [], []
     for name, (table, degree) in points.items():
         x, y = table["source"].to_numpy(), table["target"].to_numpy()
         terms = np.polynomial.polynomial.polyfit(x, y, degree)
         fitted, df = np.polynomial.polynomial.polyval(x, terms), len(x) - degree - 1
         residuals.append(table.select(pl.lit(name).alias("model"), pl.all(), fitted=fitted, residual=y - fitted))
-        rows.append((name, len(x), df, *terms[:2], float(((y - fitted) ** 2).sum() / df) ** 0.5))
-    models = pl.DataFrame(rows, ["model", "n", "df", "intercept", "slope", "rmse"], orient="row")
+        rows.append(
+            (
+                name,
+                len(x),
+                df,
+                *terms[:2],
+                terms[2] if degree > 1 else None,
+                float(((y - fitted) ** 2).sum() / df) ** 0.5,
+            )
+        )
+    models = pl.DataFrame(rows, ["model", "n", "df", "intercept", "slope", "squared", "rmse"], orient="row")
     ratio = (models["rmse"] / models["rmse"][0]) ** 2
     below = special.fdtr(models["df"].to_numpy(), models["df"][0], ratio.to_numpy())
-    tests = {"variance_ratio": ratio, "p_value": pl.Series(2 * np.minimum(below, 1 - below))}
+    tests = {"variance_ratio": ratio, "variance_p_value": pl.Series(2 * np.minimum(below, 1 - below))}
     models = models.with_columns(
-        pl.when(pl.col("model") != LINE).then(each).alias(name) for name, each in tests.items()
+        pl.when(pl.col("model") != LINE, models["rmse"][0] > _EXACT).then(each).alias(name)
+        for name, each in tests.items()
     )
     return TransferChecks(models.fill_nan(None), pl.concat(residuals, how="diagonal"))

@@ -1,11 +1,14 @@
 # The public names of hsuv.valuation.
 
+from .bayesian import BayesianFit as BayesianFit
 from .bayesian import compare_bayesian_models as compare_bayesian_models
 from .bayesian import compare_groups as compare_groups
 from .bayesian import fit_bayesian_hybrid as fit_bayesian_hybrid
 from .borrowing import plan_respondents as plan_respondents
 from .borrowing import predict_held_out as predict_held_out
+from .checks import StudyChecks as StudyChecks
 from .checks import check_study as check_study
+from .maximum_likelihood import LikelihoodFit as LikelihoodFit
 from .maximum_likelihood import fit_ctto as fit_ctto
 from .maximum_likelihood import fit_dce as fit_dce
 from .maximum_likelihood import fit_hybrid as fit_hybrid
@@ -20,6 +23,7 @@ from .multi_attribute import trimmed_means as trimmed_means
 from .multi_attribute_fit import fit_multi_attribute as fit_multi_attribute
 from .multi_attribute_fit import multi_attribute_from_tables as multi_attribute_from_tables
 from .multi_attribute_fit import validate_value_set as validate_value_set
+from .nonparametric import NonparametricFit as NonparametricFit
 from .nonparametric import fit_nonparametric as fit_nonparametric
 from .nonparametric import load_fit as load_fit
 from .preparation import ctto_value as ctto_value

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
 from hsuv import frames
 from hsuv.charts import canvas
-from hsuv.errors import default_column
+from hsuv.errors import default_column, require_columns
 from hsuv.valuation import data
 from hsuv.valuation.data import Names, Study
 from hsuv.valuation.preparation import RULES
@@ -33,10 +33,14 @@ class StudyChecks:
     """
 
     respondents: int
-    values: pl.DataFrame = field(repr=False)
-    by_level_sum: pl.DataFrame = field(repr=False)
-    choices: pl.DataFrame = field(repr=False)
-    interviewers: pl.DataFrame = field(repr=False)
+    values: pl.DataFrame
+    by_level_sum: pl.DataFrame
+    choices: pl.DataFrame
+    interviewers: pl.DataFrame
+
+    def __repr__(self) -> str:
+        tables = "values, by_level_sum, choices and interviewers"
+        return f"Checks of {self.values['n'].sum():,} values from {self.respondents:,} respondents, in {tables}"
 
     def chart(self, path: str | os.PathLike[str] | None = None) -> Any:
         """A panel for each table, as a Matplotlib figure."""
@@ -126,6 +130,10 @@ def check_study(
     if interviewer is None and ctto is not None:
         names = frames.of(ctto).names
         interviewer = found if (found := default_column("interviewer", "interviewer", names)) in names else None
+    if interviewer is not None:
+        require_columns([interviewer], frames.of(ctto).names)
+        whole = frames.collect(ctto)
+        ctto = whole.with_columns(frames.as_text(whole[interviewer]).fill_null("(none)").alias(interviewer))
     traits = [] if interviewer is None else [interviewer]
     study = data.study(ctto, dce, instrument, columns=columns, traits=traits, check_scale=check_scale)
     sums = study.instrument.states.drop("state").sum_horizontal().cast(pl.Int64)

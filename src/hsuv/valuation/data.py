@@ -42,6 +42,7 @@ Names = Mapping[str, str] | None
 _COLUMNS = ("respondent", "state", "value", "flagged", "state_a", "state_b", "choice", "vas", "sg")
 _YES, _NO = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
 UNCONSCIOUS = "unconscious"
+_FEW_SEVERE = 0.05  # Most states in a study of five levels have a 4 or a 5.
 _TOO_FEW = "A fit needs two or more respondents, with weights above 0."
 
 _progress: ContextVar[Callable[[float, int], None] | None] = ContextVar("progress", default=None)
@@ -245,9 +246,17 @@ def instrument_of(given: Instrument | str | None, ctto: Any, dce: Any = None, co
     if given is not None:
         return given if isinstance(given, Instrument) else instrument_named(given)
     tables = [Table.of(ctto, "time trade-off data", ["state"], columns)]
-    tables += [] if dce is None else [Table.of(dce, "choice data", ["state_a", "state_b"], columns)]
-    is_5l = any(as_text(cells).str.contains("[45]").any() for table in tables for cells in table.rows)
-    return instrument_named("eq5d-5l" if is_5l else "eq5d-3l")
+    tables += [] if dce is None else [Table.of(dce, "choice data", ["state_a"], columns)]
+    marks = [as_text(table.rows.to_series()).str.contains("[45]").fill_null(False) for table in tables]
+    if not any(each.any() for each in marks):
+        return instrument_named("eq5d-3l")
+    if (valued := marks[0]).sum() < _FEW_SEVERE * len(valued):
+        first = f" (the first is row {valued.arg_true()[0] + 1})" if valued.any() else ""
+        raise DataError(
+            f"The data have levels 4 or 5, but in the time trade-off data only {counted(int(valued.sum()))}{first}. "
+            f"If the study is of EQ-5D-3L, correct those states. If not, pass {option('instrument', 'eq5d-5l')}."
+        )
+    return instrument_named("eq5d-5l")
 
 
 def _unconscious(rows: Table, weights: str | None, check_scale: bool) -> float | None:

@@ -14,7 +14,7 @@ from hsuv.valuation import data
 from hsuv.valuation.data import Array, Names, Study
 from hsuv.valuation.likelihood import Specification
 from hsuv.valuation.maximum_likelihood import Problem, fit
-from hsuv.valuation.models import MODELS, Terms, alternatives
+from hsuv.valuation.models import LINEAR, MODELS, Terms, alternatives
 
 Choices = bool | Iterable[bool]
 
@@ -84,7 +84,7 @@ def compare_models(
         "respondents": (of_person[study.who], of_person[study.chooser]),
     }
     if study.instrument.id != "eq5d-5l" and tuple(_listed(models)) == MODELS:
-        models = "add20"  # The others need five levels.
+        models = ["add20", LINEAR]  # The others need five levels.
     additions = alternatives(terms, study.instrument)
     settings = [chosen, _listed(models), *map(_switches, (intercept, random_intercept, heteroscedastic, censored))]
     settings.append(additions)
