@@ -5,6 +5,7 @@ import hsuv
 
 from support.data import shared
 
+WHOLE_LIFE = pl.DataFrame({"age": [*range(40, 101)] * 2, "sex": ["f"] * 61 + ["m"] * 61, "qx": 0.5})
 NORMS = pl.DataFrame({"age": ["0-49", "50+"] * 2, "sex": ["f", "f", "m", "m"], "utility": [0.9, 0.8, 1.0, 0.5]})
 # With half dying each year, a person lives 0.75 / 0.5 = 1.5 more years.
 LIFE = pl.DataFrame({"age": list(range(40, 60)) * 2, "sex": ["female"] * 20 + ["male"] * 20, "qx": 0.5})
@@ -54,10 +55,9 @@ def test_a_missing_code_is_not_adjusted():
         lambda **options: hsuv.expected_utility(50, "male", **options),
         lambda **options: hsuv.age_adjust(0.7, 50, 60, "male", **options),
         lambda **options: hsuv.quality_adjusted_life_expectancy(LIFE, **options).rows(),
-        lambda **options: hsuv.qaly_shortfall(0.2, 55, 0.5, LIFE, discount=0, **options).rows(),
+        lambda **options: hsuv.qaly_shortfall(0.2, 55, 0.5, WHOLE_LIFE, discount=0, **options).rows(),
     ],
 )
-@pytest.mark.filterwarnings("ignore:The life table ends")
 def test_a_column_without_a_table_of_norms(call):
     with pytest.warns(hsuv.HsuvWarning, match="column= has no effect without norms=") as caught:
         assert call(column="mean") == call()

@@ -129,7 +129,7 @@ def test_list_shows_a_countrys_own_set_beside_its_crosswalk(cli):
 
 def test_show_and_compare(cli):
     shown = cli("show", "eq5d-5l-germany-2018").out
-    assert all(part in shown for part in ("Ludwig", "0.776", "Not checked against the paper", "pd5"))
+    assert all(part in shown for part in ("Ludwig", "0.776", "Not checked in full against the paper", "pd5"))
     assert cli("show", ENGLAND, "23245").out.split()[-1] == "0.247"
     Path("own.toml").write_text(cli("show", ENGLAND, "--toml").out)
     compared = cli("compare", "own.toml", UK_3L).out

@@ -122,7 +122,7 @@ def test_what_engines_would_misread_in_silence():
     with pytest.raises(hsuv.UsageError, match="needs quotes"):
         hsuv.sql_expression(ENGLAND, columns="Profile")
     assert '"ROWNUM"' in hsuv.sql_expression(ENGLAND, dialect="oracle", columns="rownum")
-    oracle = hsuv.sql("eq5d-3l-europe-2003-vas", dialect="oracle")
+    oracle = hsuv.sql("eq5d-5l-thailand-2018", dialect="oracle")
     assert "&" not in oracle and "CHR(38)" in oracle and oracle.endswith("COMMIT;\n")
     texts = "SELECT '2.5' AS mo, 1 AS sc, 1 AS ua, 1 AS pd, 1 AS ad"
     with pytest.raises(duckdb.BinderException):

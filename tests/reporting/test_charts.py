@@ -64,6 +64,7 @@ def test_the_other_charts(label, tmp_path):
     assert drawn(OTHERS[label](), tmp_path / "a.svg") == label
 
 
+@pytest.mark.filterwarnings("ignore:The life table ends")
 def test_the_shortfall_chart_and_a_frame_with_none(tmp_path):
     assert drawn(hsuv.qaly_shortfall(1, 60, 0.5, LIFE, discount=0), tmp_path / "a.svg") == "QALYs"
     with pytest.raises(hsuv.UsageError, match="no chart"):
