@@ -19,7 +19,9 @@ hsuv_app <- function(data = NULL, port = NULL, browser = TRUE) {
     abort("`data` must be a data frame, or the path of a file.", "hsuv_usage_error", sys.call())
   }
   options <- c(if (!is.null(port)) c("--port", port), if (!browser) "--no-browser", if (!is.null(file)) c("--", path.expand(file)))
-  status <- with_own_libraries(system2(python_in_use(), shQuote(c("-P", "-m", "hsuv", "app", options))))
+  # With no shell in between, it is the server's own status that comes back after Ctrl-C.
+  command <- c(if (.Platform$OS.type == "unix") "exec", shQuote(c(python_in_use(), "-P", "-m", "hsuv", "app", options)))
+  status <- with_own_libraries(system(paste(command, collapse = " ")))
   if (!status %in% c(0, 130)) abort("The page could not start, for the reason above.", "hsuv_usage_error", sys.call())
   invisible()
 }

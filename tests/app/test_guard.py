@@ -1,7 +1,11 @@
 """Who may reach the page."""
 
 import http.client
+import os
+import signal
 import socket
+import subprocess
+import sys
 from contextlib import closing
 from urllib.parse import urlsplit
 
@@ -58,6 +62,20 @@ def test_what_stops_it_from_starting(cli):
     assert "no such file" in cli("app", "--no-browser", "absent.csv").err
 
 
-def test_r_starts_it(r):
+def test_r_starts_it_and_goes_on_after_ctrl_c(r, tmp_path):
+    script = 'hsuv::hsuv_app(data.frame(profile = 11111), browser = FALSE); cat("back")'
+    environment = os.environ | {"R_LIBS": str(r.library), "HSUV_PYTHON": sys.executable, "TMPDIR": str(tmp_path)}
+    options = {"env": environment, "stdout": subprocess.PIPE, "text": True, "start_new_session": True}
+    with subprocess.Popen(["Rscript", "-e", script], **options) as process:
+        try:
+            address = urlsplit(process.stdout.readline().split()[-1])
+            assert status(address, address.path, {}) == 200
+        finally:
+            os.killpg(process.pid, signal.SIGINT)
+        assert process.stdout.read().endswith("back")
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_r_says_why_it_cannot_start(r):
     call = "hsuv_app(data.frame(profile = 1), port = 99999, browser = FALSE)"
     assert r.script(f'cat(tryCatch({call}, hsuv_error = function(e) "refused"))') == "refused"
