@@ -120,8 +120,9 @@ def test_imputations_are_paired_apart_and_other_repeats_refused(both, spark):
     [
         (WIDE, MIX | {"by": "site", "provider": "provider", "provider_only": {"sex": "f"}, "age": "age", "sex": "sex"}),
         (LONG.drop("time"), {"missing": 9, "weights": "weight", "cluster": "site"}),
+        (LONG, {"missing": 9, **IN_LONG}),
     ],
-    ids=["pairs", "repeats"],
+    ids=["pairs", "repeats", "three visits"],
 )
 def test_the_report(both, tmp_path, data, options):
     def page(frame):

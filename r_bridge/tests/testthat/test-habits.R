@@ -61,7 +61,7 @@ test_that("labels, zones and units keep their meaning", {
   expect_true(all(result$sex == 1:2))
   expect_identical(hsuv_expected_utility(60, data$sex[1:2]), hsuv_expected_utility(60, c("male", "female")))
   page <- hsuv_report(data, uk, tempfile(fileext = ".html"), by = sex, threshold = 1)
-  expect_true(any(grepl("sex: Female", readLines(page), fixed = TRUE)))
+  expect_true(any(grepl(">Female<", readLines(page), fixed = TRUE)))
   sets <- data.frame(profile = 11112, country = haven::labelled(1:2, c(Britain = 1L, England = 2L)))
   scored <- hsuv_score(sets, c(Britain = uk, England = england), by = country)
   expect_identical(scored, cbind(sets, utility = c(0.848, 0.922)))

@@ -43,6 +43,10 @@ class Crowd(ABC):
         return table if self.study.weights else table.with_columns(ones.alias("w"), ones.alias(SQUARES))
 
     @abstractmethod
+    def totals(self, chosen: ValueSet, *keys: str) -> pl.DataFrame:
+        """Of the usable people, by group and the keys: the COUNT, the weight `w`, and each visit's weighted utility."""
+
+    @abstractmethod
     def sizes(self, ids: Sequence[str]) -> pl.DataFrame:
         """By group, how many different `people` are usable."""
 
@@ -77,6 +81,12 @@ class InPolars(Crowd):
         sums = [pl.col("w").sum(), (pl.col("w") ** 2).sum().alias(SQUARES)] if self.study.weights else []
         return self._rows.group_by(*self.study.groups, *keys).agg(pl.len().alias(COUNT), *sums).collect()
 
+    def totals(self, chosen: ValueSet, *keys: str) -> pl.DataFrame:
+        rows, weight = self._rows.filter("usable"), pl.col("w") if self.study.weights else pl.lit(1.0)
+        rows = rows.with_columns(w=weight, **{visit: chosen.at(pl.col(visit)) * weight for visit in self.visits})
+        sums = pl.len().cast(pl.Int64).alias(COUNT), pl.col("w", *self.visits).sum()
+        return rows.group_by(*self.study.groups, *keys).agg(sums).collect()
+
     def sizes(self, ids: Sequence[str]) -> pl.DataFrame:
         usable = self._rows.filter("usable").group_by(*self.study.groups, "usable")
         return usable.agg(people=pl.struct(ids).hash().n_unique()).collect()
@@ -104,6 +114,14 @@ class InSpark(Crowd):
         named = {name: f"`{name}`" for name in (*self.study.groups, *keys)}
         table = cluster.tally(self._frame, named, "w" if self.study.weights else None)
         return table.rename({cluster.WEIGHT: "w"}, strict=False)
+
+    def totals(self, chosen: ValueSet, *keys: str) -> pl.DataFrame:
+        weight = "w" if self.study.weights else "CAST(1 AS DOUBLE)"
+        sums = {visit: f"sum({weight} * {self._people.utility(chosen, visit)})" for visit in self.visits}
+        named = {name: f"`{name}`" for name in (*self.study.groups, *keys)}
+        return cluster.aggregate(
+            self._frame.filter("usable"), named, {COUNT: "count(*)", "w": f"sum({weight})", **sums}
+        )
 
     def sizes(self, ids: Sequence[str]) -> pl.DataFrame:
         distinct = f"count(DISTINCT struct({', '.join(f'`{name}`' for name in ids)}))"

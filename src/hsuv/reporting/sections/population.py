@@ -37,8 +37,8 @@ def _band(age: pl.Series) -> pl.DataFrame:
 
 def _by_band(people: pl.DataFrame, results: Results) -> pl.DataFrame:
     """The bands that may be shown, and then those together."""
-    values = {visit: results.chosen.at(pl.col(visit)) for visit in results.visits} | {"norm": pl.col("norm")}
-    means = {name: (value * pl.col("w")).sum() / pl.col("w").sum() for name, value in values.items()}
+    totals = {visit: pl.col(visit) for visit in results.visits} | {"norm": pl.col("norm") * pl.col("w")}
+    means = {name: total.sum() / pl.col("w").sum() for name, total in totals.items()}
     known = people.drop_nulls("norm").sort("start", "band")
     bands = known.group_by("band", maintain_order=True).agg(n=pl.col(COUNT).sum(), **means)
     bands = bands.filter(pl.col("n") >= results.threshold)
@@ -53,7 +53,7 @@ def section(results: Results, norms: Any, sex_codes: SexCodes) -> Section:
             raise DataError(fault)
         warn(f"The report has no population norm. {fault}")
         return Section(_TITLE, [Text(f"No norms on the scale of {results.chosen.scale} were given.")])
-    people = results.cohort.crowd.counts("age", "sex", *results.visits).filter("usable")
+    people = results.cohort.crowd.totals(results.chosen, "age", "sex")
     kinds = people.select("age", "sex").unique()
     stated = kinds.select(pl.when(pl.all().cast(pl.String).str.strip_chars() != "*").then(pl.all()).name.keep())
     with warnings.catch_warnings():
