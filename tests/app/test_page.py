@@ -1,5 +1,6 @@
 """The page, as its user meets it."""
 
+import json
 import os
 import re
 import shutil
@@ -144,6 +145,22 @@ def test_a_row_for_each_question(page, r, tmp_path):
     page.value_set(ENGLAND)
     page.score("Mean utility was 0.247")
     assert repeats(page, r, source, tmp_path)["utility"].to_list() == [0.247] * 20
+
+
+def test_a_dropped_fhir_file_needs_only_its_items(page):
+    items = [{"linkId": f"L{number}", "answer": [{"valueInteger": 2}]} for number in range(5)]
+    response = {"resourceType": "QuestionnaireResponse", "id": "1", "status": "completed", "item": items}
+    carrying = "text => { const data = new DataTransfer(); data.items.add(new File([text], 'f.json')); return data; }"
+    page.tab.dispatch_event(
+        "#step3", "drop", {"dataTransfer": page.tab.evaluate_handle(carrying, json.dumps(response))}
+    )
+    page.shows("file", "Pass “Items: mo=")
+    page.tab.get_by_text("If the file has a row for each question").click()
+    page.tab.get_by_label("Items:").fill("mo=L0,sc=L1,ua=L2,pd=L3,ad=L4")
+    page.tab.keyboard.press("Tab")
+    page.shows("file", "has 1 row ")
+    page.value_set(UK_3L)
+    page.score("Mean utility was 0.516")
 
 
 def test_by_keyboard_alone(page):

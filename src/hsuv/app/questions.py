@@ -56,12 +56,12 @@ def long_controls(controls: Controls, columns: Sequence[str]) -> Tag:
 
 
 def long(controls: Controls, columns: Sequence[str]) -> Options:
-    """Nothing, until all three are chosen."""
+    """The three columns count once all are chosen. A FHIR file has its own, and needs only the items."""
     chosen = {
         "keys": controls.some("keys", len(_KEYS), columns),
         **{name: controls.one(name, columns) for name in ("item", "value")},
     }
-    return chosen | _given({"items": flags.pairs("Items", controls.text("items"))}) if all(chosen.values()) else {}
+    return (chosen if all(chosen.values()) else {}) | _given({"items": flags.pairs("Items", controls.text("items"))})
 
 
 def _number(text: str) -> int | str:

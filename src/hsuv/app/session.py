@@ -102,7 +102,7 @@ class Visit:
             if chosen is None:
                 raise UsageError("Choose a value set in step 3. There is no default.")
             asked, suffix = self._questions(), self.inputs.format()
-            upload = upload if upload.long else replace(upload, long=reply.value.long)
+            upload = replace(upload, long={**reply.value.long, **upload.long})
             suffix = suffix if suffix in list(page.FORMATS) else ".csv"
             return Job(upload, chosen.id, asked.sets(), asked.coding(), suffix, asked.analysis())
         except HsuvError as error:
