@@ -23,6 +23,7 @@ def _environment() -> jinja2.Environment:
         loader=jinja2.PackageLoader("hsuv.reporting"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
+        keep_trailing_newline=True,
         trim_blocks=True,
         lstrip_blocks=True,
     )
