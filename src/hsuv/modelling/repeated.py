@@ -34,7 +34,7 @@ class RepeatedMeasures:
     def precision_times(self, outcomes: Array, values: Array) -> Array:
         """Each person's row of `values`, times the inverse covariance of the visits that they have."""
         patterns, which = np.unique(~np.isnan(outcomes), axis=0, return_inverse=True)
-        product: Array = np.einsum("nab,nb->na", _precisions(self.residual, patterns)[which], values)
+        product: Array = np.einsum("nab,nb->na", _precisions(self.residual, patterns)[which.ravel()], values)
         return product
 
     @classmethod
@@ -42,6 +42,7 @@ class RepeatedMeasures:
         """`outcomes` has a column for each visit, with NaN for a missed one. Effects that are not `free` are 0."""
         seen, values, kept = ~np.isnan(outcomes), np.nan_to_num(outcomes), free.ravel()
         patterns, which, counts = np.unique(seen, axis=0, return_inverse=True, return_counts=True)
+        which = which.ravel()  # NumPy 2.0.0 gives a column.
         both, size = np.hstack([design, values]), design.shape[1]
         parts = np.split(both[np.argsort(which, kind="stable")], counts.cumsum()[:-1])
         products = np.array([part.T @ part for part in parts])
