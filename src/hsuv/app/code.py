@@ -92,7 +92,7 @@ def _utility(value_set: str, responses: Responses, coding: Coding, answers: Mapp
             profile = f"translate(lpad({profile}::VARCHAR, {len(system.levels)}, '0'), '{given}{others}', '{meant}')"
         return f"hsuv_utility('{value_set}', {profile})"
     levels = [
-        _level(name, count, system.first_level, coding.of_column(name), answers[name])
+        _level(name, count, system.first_level, coding.of_column(name), answers.get(name, ()))
         for name, count in zip(responses.columns, system.levels, strict=True)
     ]
     return f"hsuv_{system.family}('{value_set}',\n    " + ",\n    ".join(levels) + ")"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import duckdb
@@ -36,8 +36,11 @@ class Outcome:
     agreement: list[str] = field(default_factory=list)
     overview: str = ""
     question: str = ""
-    has_report: bool = False
     code: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def has_report(self) -> bool:
+        return not self.question
 
 
 def run(job: Job, answers: Mapping[str, Sequence[str]], progress: Progress) -> Outcome:
@@ -50,9 +53,7 @@ def run(job: Job, answers: Mapping[str, Sequence[str]], progress: Progress) -> O
         outcome.question = str(error)
     writers = {"Command": code.command, "Python": code.python, "R": code.r}
     outcome.code = {name: write(job, with_report=outcome.has_report) for name, write in writers.items()}
-    inputs = [name for plan in plans for task in plan.tasks for name in task.responses.columns]
-    known = {name: answers.get(name, ()) for name in inputs}
-    outcome.code["SQL"] = code.sql(job, plans, known, is_readable=_duckdb_reads(job, list(answers), outcome))
+    outcome.code["SQL"] = code.sql(job, plans, answers, is_readable=_duckdb_reads(job, list(answers), outcome))
     return outcome
 
 
@@ -83,7 +84,6 @@ def _analyse(job: Job, plans: Sequence[Plan], outcome: Outcome, progress: Progre
             outcome.overview = markup.overview([_means(data, chosen, plans, shared)])
         progress("Writing the report", 0)
         hsuv.report(data, chosen, job.report, **given)
-    outcome.has_report = True
 
 
 def _sections(study: Study, chosen: hsuv.ValueSet, visits: Any) -> list[Section]:
@@ -115,7 +115,7 @@ def _means(data: Any, chosen: hsuv.ValueSet, plans: Sequence[Plan], shared: Mapp
 def _duckdb_reads(job: Job, columns: Sequence[str], outcome: Outcome) -> bool:
     """Whether it finds the same rows and columns in the file as hsuv does."""
     name = job.upload.name
-    if job.upload != replace(job.upload, reading={}, long={}) or set(name) & set("*?[]"):
+    if job.upload.reading or job.upload.long or set(name) & set("*?[]"):
         return False
     try:
         with duckdb.connect(config={"autoinstall_known_extensions": False}) as connection:

@@ -85,7 +85,7 @@ def _disclosure(results: Results) -> Iterator[str]:
 def _reading(results: Results) -> Iterator[str]:
     study, coding = results.study, results.study.coding
     yield from (f"Responses were read from {each}." for each in results.cohort.responses)
-    yield f"Here {results.system.key}." if results.system.key and "=" in str(results.cohort.responses[0]) else ""
+    yield f"Here {results.system.key}." if results.system.key else ""
     if study.time:
         yield f"People are told apart by {listed(study.ids)}, and visits by {quoted(study.time)}."
     if coding.codes:

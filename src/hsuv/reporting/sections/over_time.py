@@ -30,8 +30,7 @@ def _means(results: Results) -> pl.DataFrame:
         parts.append(rows)
     options = inner_options(study)
     options["by"] = [*study.groups, "visit"]
-    means = describe.describe_utility(pl.concat(parts), **options)
-    return results.named(means.sort(pl.col("visit").cast(pl.Enum(list(series))), maintain_order=True))
+    return results.named(describe.describe_utility(pl.concat(parts), **options))
 
 
 def _places(visits: list[str]) -> list[float | None]:
