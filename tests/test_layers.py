@@ -11,7 +11,18 @@ import hsuv
 from support.data import ROOT
 
 PACKAGE = ROOT / "src" / "hsuv"
-LAYERS = ["errors", "resources", "storage", "stats", "frames", "instruments", "synthetic", "responses", "files"]
+LAYERS = [
+    "errors",
+    "resources",
+    "storage",
+    "stats",
+    "sandwich",
+    "frames",
+    "instruments",
+    "synthetic",
+    "responses",
+    "files",
+]
 LAYERS += ["catalogue", "engines", "scoring", "mapping", "databases", "analysis", "charts", "reporting", "valuation"]
 LAYERS += ["modelling", "r", "cli", "app"]
 

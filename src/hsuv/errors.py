@@ -191,6 +191,13 @@ def one_of(name: str, value: object, choices: Iterable[object]) -> None:
         raise UsageError(f"{option(name)} cannot be {quoted(value)}. Choose from {listed(choices, 20)}.")
 
 
+def whole(name: str, value: object, least: int = 0) -> int:
+    """Refuse an option that is no whole number from `least`."""
+    if isinstance(value, bool) or not isinstance(value, int) or value < least:
+        raise UsageError(f"{option(name)} must be a whole number from {least}, not {spelled(value)}.")
+    return value
+
+
 def require_columns(names: Iterable[str], available: Iterable[str]) -> None:
     """Refuse a column that is absent, or present twice."""
     available = list(available)

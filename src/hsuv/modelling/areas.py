@@ -9,8 +9,8 @@ import polars as pl
 
 from hsuv.analysis.qalys.areas import area
 from hsuv.analysis.qalys.visits import Discount
-from hsuv.modelling.intercepts import Array, sums_by
 from hsuv.modelling.repeated import RepeatedMeasures
+from hsuv.sandwich import Array, sums_by
 
 
 def visit_weights(years: Sequence[float], rate: Discount, deaths: Array, dead: Array) -> Array:

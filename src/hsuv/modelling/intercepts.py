@@ -6,27 +6,14 @@ People with the same number of rows share a covariance, so the rows are read onc
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg, optimize
 
 from hsuv.errors import DataError
-
-Array = np.ndarray[Any, Any]
+from hsuv.sandwich import Array, sums_by
 
 _NEARLY_ALL = 1 - 1e-7  # of the variance lying between people
-
-
-def sums_by(rows: Array, units: Array) -> Array:
-    """`units` are numbered from 0."""
-    return np.column_stack([np.bincount(units, column) for column in rows.T])
-
-
-def sandwich(covariance: Array, scores: Array, clusters: Array) -> Array:
-    sums = sums_by(scores, clusters)
-    robust: Array = len(sums) / (len(sums) - 1) * covariance @ sums.T @ sums @ covariance
-    return robust
 
 
 @dataclass(frozen=True)

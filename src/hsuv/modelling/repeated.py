@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hsuv.errors import DataError
-from hsuv.modelling.intercepts import Array, sandwich
+from hsuv.sandwich import Array, sandwich
 
 _MOST_STEPS = 5000
 _SETTLED = 1e-11  # relative to the variances

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from hsuv.charts.results import chart
-from hsuv.errors import DataError, UsageError, listed, option, spelled, warn
+from hsuv.errors import DataError, listed, warn, whole
 from hsuv.frames import of_columns
 
 
@@ -59,9 +59,8 @@ class StateUtilities:
 
         1 less the utilities is drawn from a multivariate lognormal, so none is above 1, and any may be below 0.
         """
-        for name, value, least in (("n", n, 1), ("seed", seed, 0)):
-            if isinstance(value, bool) or not isinstance(value, int) or value < least:
-                raise UsageError(f"{option(name)} must be a whole number from {least}, not {spelled(value)}.")
+        whole("n", n, 1)
+        whole("seed", seed)
         losses, states = 1 - self.estimates["mean"].drop_nulls().to_numpy(), self.covariance.columns
         if full := [state for state, loss in zip(states, losses, strict=True) if loss <= 1e-9]:
             raise DataError(

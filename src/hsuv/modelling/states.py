@@ -14,14 +14,26 @@ from hsuv.analysis.rows import CLUSTER, INCOMPLETE, By, Study, as_list, confiden
 from hsuv.catalogue import resolve
 from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import ColumnError, DataError, UsageError, counted, listed, option, quoted, spelled, unused, warn
+from hsuv.errors import (
+    ColumnError,
+    DataError,
+    UsageError,
+    counted,
+    listed,
+    option,
+    quoted,
+    unused,
+    warn,
+    whole,
+)
 from hsuv.frames import of_columns
 from hsuv.modelling import terms
-from hsuv.modelling.intercepts import Array, RandomIntercept, sandwich, sums_by
+from hsuv.modelling.intercepts import RandomIntercept
 from hsuv.modelling.state_fit import StateUtilities
 from hsuv.responses import decode, search, times
 from hsuv.responses.coding import Labels, Missing
 from hsuv.responses.columns import Columns
+from hsuv.sandwich import Array, sandwich, sums_by
 from hsuv.valuation import uncertainty
 
 TOO_FEW = "too few people in the state"
@@ -60,8 +72,7 @@ def state_utilities(
     >>> fit.estimates.select("state", pl.col("mean", "disutility").round(3)).rows()
     [('progressed', 0.55, 0.25), ('stable', 0.8, 0.0)]
     """
-    if isinstance(min_people, bool) or not isinstance(min_people, int) or min_people < 2:
-        raise UsageError(f"{option('min_people')} must be a whole number from 2, not {spelled(min_people)}.")
+    whole("min_people", min_people, 2)
     reading: Any = {"columns": columns, "missing": missing, "first_level": first_level, "labels": labels}
     study, level = Study(data, cluster=cluster, **reading), confidence(level)
     chosen, state = None if value_set is None else resolve.value_set(value_set), study.default(state, "state")

@@ -11,9 +11,9 @@ from hsuv import stats
 from hsuv.analysis import regression, survey
 from hsuv.analysis.rows import CLUSTER, Study
 from hsuv.errors import DataError, listed, option, quoted
-from hsuv.modelling.intercepts import Array
 from hsuv.responses import decode
 from hsuv.responses.ids import IMPUTATIONS, named_like
+from hsuv.sandwich import Array
 
 
 def numbered(cells: pl.Series) -> Array:

@@ -18,10 +18,10 @@ from hsuv.analysis.qalys.visits import PERSON, Discount, Planned
 from hsuv.analysis.rows import CLUSTER, By, Study, as_list, confidence
 from hsuv.errors import DataError, UsageError, counted, listed, option, quoted
 from hsuv.modelling import areas, terms
-from hsuv.modelling.intercepts import Array
 from hsuv.modelling.repeated import RepeatedMeasures
 from hsuv.responses import decode, times
 from hsuv.responses.coding import Missing
+from hsuv.sandwich import Array
 
 _FEWEST = 3  # people with a utility, in each arm at each visit, and at each two visits
 _MOST_VISITS = 20

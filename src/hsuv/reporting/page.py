@@ -13,7 +13,7 @@ from hsuv.analysis.rows import MeanOfPairs, Study, as_list
 from hsuv.catalogue import resolve
 from hsuv.catalogue.resolve import ValueSetLike
 from hsuv.catalogue.valueset import ValueSet
-from hsuv.errors import UsageError, listed, once_each, option, optional, phrase, quoted, spelled, unused, warn
+from hsuv.errors import UsageError, listed, once_each, option, optional, phrase, quoted, unused, warn, whole
 from hsuv.mapping.demographics import SexCodes
 from hsuv.reporting import cohort, exports, markup
 from hsuv.reporting.blocks import Section, Text
@@ -68,9 +68,8 @@ def report(
     optional("matplotlib", "charts")
     sets, study = resolve.several(value_set), Study.of(data, options, MeanOfPairs)
     _require_reportable(sets, age, years)
-    for name, value in (("threshold", threshold), ("min_provider", min_provider)):
-        if isinstance(value, bool) or not isinstance(value, int) or value < 1:
-            raise UsageError(f"{option(name)} must be a whole number from 1, not {spelled(value)}.")
+    whole("threshold", threshold, 1)
+    whole("min_provider", min_provider, 1)
     if (age is None) != (sex is None) or (provider is None and (predicted or covariates or provider_only)):
         raise UsageError(
             f"{option('age')} goes with {option('sex')}, and the options for providers with {option('provider')}."

@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from hsuv import frames
+from hsuv import errors, frames
 from hsuv.analysis.rows import located, number
 from hsuv.errors import (
     DataError,
@@ -26,7 +26,6 @@ from hsuv.errors import (
     phrase,
     quoted,
     require_columns,
-    spelled,
     warn,
 )
 from hsuv.files.reader import read
@@ -64,9 +63,7 @@ def advance(done: int, total: int) -> None:
 
 
 def whole(name: str, value: object, least: int = 0) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
-        raise UsageError(f"{option(name)} must be a whole number from {least}, not {spelled(value)}.")
-    return int(value)
+    return errors.whole(name, int(value) if isinstance(value, np.integer) else value, least)
 
 
 def loaded(source: Any) -> Any:

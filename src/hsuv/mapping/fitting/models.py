@@ -10,6 +10,7 @@ from scipy import special
 from hsuv import stats
 from hsuv.errors import DataError
 from hsuv.mapping.fitting.design import Array
+from hsuv.sandwich import sandwich
 
 PRIOR_SD = 10.0  # of each log odds over its term's range, where the data alone would make one infinite
 _MOST_STEPS = 60
@@ -24,18 +25,17 @@ def least_squares(design: Array, outcome: Array) -> Array:
     return solution
 
 
-def sandwich(bread: Array, scores: Array, clusters: Array) -> Array:
-    """The covariance that allows for clusters, which are numbered from 0; with Stata's correction."""
-    (rows, terms), count = scores.shape, clusters.max() + 1
-    sums = np.column_stack([np.bincount(clusters, column, count) for column in scores.T])
-    covariance: Array = count / (count - 1) * (rows - 1) / (rows - terms) * bread @ sums.T @ sums @ bread
+def _clustered(bread: Array, scores: Array, clusters: Array) -> Array:
+    """With Stata's correction for the number of terms."""
+    rows, terms = scores.shape
+    covariance: Array = (rows - 1) / (rows - terms) * sandwich(bread, scores, clusters)
     return covariance
 
 
 def least_squares_covariance(design: Array, residuals: Array, clusters: Array | None) -> Array:
     bread = np.linalg.inv(design.T @ design)
     if clusters is not None:
-        return sandwich(bread, design * residuals[:, None], clusters)
+        return _clustered(bread, design * residuals[:, None], clusters)
     covariance: Array = bread * (residuals @ residuals) / (len(design) - len(bread))
     return covariance
 
@@ -83,7 +83,7 @@ class Logit:
         if clusters is None:
             return bread
         residuals = np.eye(shares.shape[1])[levels] - shares
-        return sandwich(bread, np.hstack([design * each[:, None] for each in residuals.T[1:]]), clusters)
+        return _clustered(bread, np.hstack([design * each[:, None] for each in residuals.T[1:]]), clusters)
 
 
 def _has_empty_cell(design: Array, levels: Array, count: int) -> bool:
