@@ -88,7 +88,7 @@ def _raw_codes(rows: pl.DataFrame, responses: Responses) -> pl.DataFrame:
         size = len(instrument.levels)
         whole = pl.when(numbers[0].cast(pl.Float64).is_between(0, 10.0**size - 1)).then(numbers[0])
         numbers = decode.profile_digits(whole, instrument)
-    return rows.select(number.cast(pl.Float64).alias(str(place)) for place, number in enumerate(numbers))
+    return rows.select_seq(number.cast(pl.Float64).alias(str(place)) for place, number in enumerate(numbers))
 
 
 def holds_top(responses: Responses) -> bool:
@@ -105,8 +105,11 @@ def _frequencies(sample: pl.DataFrame | None, responses: Responses, least: int) 
     if sample is None or sample.width < len(responses.columns) or len(sample) < least:
         return None
     is_answer = pl.all().is_between(1, max(responses.instrument.levels))
-    rows = _raw_codes(sample, responses).filter(pl.any_horizontal(is_answer))
-    return [Counter(dict(column.value_counts().iter_rows())) for column in rows] if len(rows) >= least else None
+    codes = _raw_codes(sample, responses)
+    answered = codes.select_seq(pl.any_horizontal(is_answer)).to_series()  # Waking threads would take longer.
+    if answered.sum() < least:
+        return None
+    return [Counter(dict(column.filter(answered).value_counts().iter_rows())) for column in codes]
 
 
 def _is_from_zero(counts: Counter[float]) -> bool:
@@ -144,8 +147,15 @@ def coded_apart(sets: Sequence[Responses]) -> tuple[str, str] | None:
 def looks_reversed(sample: pl.DataFrame | None, responses: Responses, coding: Coding) -> bool:
     """Whether each level is commoner than the better one before it, and the worst by far. No population is so."""
     instrument = responses.instrument
-    if len(set(instrument.levels)) > 1 or (counts := _frequencies(sample, responses, 10 * _LEAST_ROWS)) is None:
-        return False
     codes = range(coding.first_level, coding.first_level + instrument.levels[0])[:: instrument.worsening]
+    if sample is None or len(set(instrument.levels)) > 1:
+        return False
+    if all(decode.is_number(cells.dtype) for cells in sample) and 0 not in codes and not responses.is_profile:
+        # Every call asks this, and for plain numbers two counts mostly settle it.
+        best, worst = (sum((plain(cells) == code).sum() for cells in sample) for code in (codes[0], codes[-1]))
+        if worst <= 3 * best:
+            return False
+    if (counts := _frequencies(sample, responses, 10 * _LEAST_ROWS)) is None:
+        return False
     totals = [sum(each[code] for each in counts) for code in codes]
     return 0 < 3 * totals[0] < totals[-1] and all(better < worse for better, worse in itertools.pairwise(totals))
