@@ -45,10 +45,10 @@ docs: $(VENV)/.tools
 r-docs:
 	Rscript -e 'roxygen2::roxygenise("r_bridge", load_code = "source")'
 
-# An R source package in dist/, which holds the Python wheel. Its vignette needs knitr, rmarkdown and pandoc.
+# An R source package in dist/, which holds a wheel for any system. Its vignette needs knitr, rmarkdown and pandoc.
 r-package: $(VENV)/.installed
 	rm -rf build/r && mkdir -p build/r dist && cp -R r_bridge build/r/hsuv
-	$(BIN)/pip wheel --quiet --no-deps --wheel-dir build/r/hsuv/inst/python .
+	HSUV_COMPILE=no $(BIN)/pip wheel --quiet --no-deps --wheel-dir build/r/hsuv/inst/python .
 	cd dist && HSUV_PYTHON="$(abspath $(BIN))/python" R CMD build $(R_BUILD) ../build/r/hsuv
 
 system:
@@ -59,7 +59,7 @@ system:
 		$(AS_ROOT) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends --no-upgrade $(DEBIAN); \
 	fi
 
-$(VENV)/.installed: pyproject.toml
+$(VENV)/.installed: pyproject.toml hatch_build.py src/hsuv/engines/kernel/_compiled.c
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable ".[all]"
 	touch $@

@@ -1,7 +1,9 @@
 """Long columns take quicker paths than short ones. Each must give the same utilities, warnings and errors."""
 
+import os
 import random
 import warnings
+from concurrent.futures import Future
 
 import numpy as np
 import pandas as pd
@@ -10,8 +12,8 @@ import pytest
 
 import hsuv
 from hsuv import frames
-from hsuv.engines import kernel
 from hsuv.engines import polars as engine
+from hsuv.engines.kernel import lookup, scoring, vectors
 from hsuv.responses import categories
 
 from support.data import ENGLAND, EQ5D, UK_3L
@@ -79,9 +81,87 @@ def test_the_quick_paths_agree_with_the_plain_one(monkeypatch, seed):
     monkeypatch.setattr(categories, "_MOST", rng.choice([3, 1000]))
     assert outcome(data, sets, options) == expected
     monkeypatch.setattr(engine, "KERNEL_ROWS", 1)
-    monkeypatch.setattr(kernel, "_BLOCK", 64)
-    monkeypatch.setattr(kernel, "_LEAST_CHUNK", 16)
+    monkeypatch.setattr(scoring, "block_rows", lambda: 64)
+    monkeypatch.setattr(vectors, "_LEAST_CHUNK", 16)
     assert outcome(data, sets, options) == expected
+    monkeypatch.setattr(lookup, "compiled", None)
+    assert outcome(data, sets, options) == expected
+
+
+@pytest.fixture(params=["compiled", "NumPy"])
+def either_step(request, monkeypatch):
+    if request.param == "NumPy":
+        monkeypatch.setattr(lookup, "compiled", None)
+    elif not lookup.compiled:
+        assert not os.environ.get("CI"), "the C was not compiled"
+        pytest.skip("hsuv was installed with no C compiler")
+
+
+def near_misses(codes, dtype):
+    """Numbers that a careless test would take for a code: the same in their low bits, or nearly equal."""
+    if dtype.kind == "f":
+        exact = np.array(codes, dtype)
+        far = [np.nan, np.inf, -np.inf, -0.0, np.finfo(dtype).max, np.finfo(dtype).smallest_subnormal, -(2.0**52)]
+        shifted = [exact + dtype.type(step) for step in (0.5, -0.25, 255, 256, -256, 2**32, 2**52, 2**53)]
+        return np.concatenate(
+            [np.nextafter(exact, dtype.type(side)) for side in (np.inf, -np.inf)] + shifted + [np.array(far, dtype)]
+        )
+    limits = np.iinfo(dtype)
+    shifted = [code + sign * 2**bit for code in codes for bit in (0, 3, 7, 8, 15, 16, 31, 32, 63) for sign in (1, -1)]
+    return np.array([each for each in [*shifted, limits.min, limits.max] if limits.min <= each <= limits.max], dtype)
+
+
+@pytest.mark.parametrize("dtype", [np.dtype(code) for code in "bBhHiIqQfd"], ids=str)
+@pytest.mark.parametrize(
+    "codes",
+    [[0, 1, 2], [3, 1, 2], [7, 1, 120], [-100, 100, -1], [253, 254, 255], [0, 254, 1], [0, 255, 1], [9001, 9000, 9002]],
+    ids=str,
+)
+def test_a_cell_is_a_level_only_if_it_equals_a_code(either_step, dtype, codes):
+    if dtype.kind != "f":
+        codes = [code for code in codes if np.iinfo(dtype).min <= code <= np.iinfo(dtype).max]
+    rng, rows = np.random.default_rng(1), 40_003
+    pool = np.concatenate([np.array(codes * 20, dtype), near_misses(codes, dtype)])
+    cells, counts = rng.choice(pool, (rows, 2)).T, rng.random(rows) < 0.9  # Each column has a stride.
+    known = [{"known": vectors.packed(counts)}, {}]
+    inputs = [
+        vectors.Vector([each[:11], each[11:]], [], None, None, **bits) for each, bits in zip(cells, known, strict=True)
+    ]
+    digits = lookup.Digits({code: level for level, code in enumerate(codes, start=1)}, 3)
+    places = np.empty(rows + 1)[1:]  # off the boundary that the quickest writes need
+    for room in (places, np.empty(rows)):
+        bits = lookup.look_up(inputs, [digits] * 2, 0, rows, [(np.arange(float(lookup.PLACES)), room)])
+        valid, faulty = (np.unpackbits(each, count=rows, bitorder="little").astype(bool) for each in bits)
+        first, second = ([codes.index(cell) if cell in codes else -1 for cell in each.tolist()] for each in cells)
+        first, second = np.array(first), np.array(second)
+        assert (valid == counts & (first >= 0) & (second >= 0)).all()
+        assert (faulty == (counts & (first < 0)) | (second < 0)).all()
+        found = digits.ranks[np.array(np.divmod(room[valid].astype(int), 3))]
+        assert (found == [first[valid], second[valid]]).all()
+
+
+@pytest.mark.skipif(not lookup.compiled, reason="hsuv was installed with no C compiler")
+@pytest.mark.parametrize("short", range(7))
+def test_the_compiled_step_refuses_an_array_of_the_wrong_length(short):
+    sizes = [(16, "i8"), (2, "u1"), (256, "u1"), (lookup.PLACES, "f8"), (16, "f8"), (2, "u1"), (2, "u1")]
+    cells, known, digit_of, table, results, *bits = (
+        np.zeros(size - (place == short), kind) for place, (size, kind) in enumerate(sizes)
+    )
+    with pytest.raises(ValueError, match="lengths"):
+        lookup.compiled.look_up(16, [(cells, known, 1, digit_of, 5)], [(table, results)], *bits)
+
+
+def test_one_level_above_3_in_the_last_row_is_found(either_step):
+    data = pl.select(**dict.fromkeys(EQ5D, 1 + pl.int_range(engine.KERNEL_ROWS, dtype=pl.Int32) % 2))
+    with pytest.warns(hsuv.HsuvWarning, match="level above 3"):
+        hsuv.score(data, ENGLAND)
+    assert hsuv.score(data.vstack(data[:1].select(pl.all() * 5)), ENGLAND)["utility"][-1] == -0.285
+
+
+def test_the_work_is_done_even_if_no_other_thread_ever_starts(monkeypatch):
+    monkeypatch.setattr(scoring._THREADS, "submit", lambda work: Future())
+    data = pl.select(**dict.fromkeys(EQ5D, pl.repeat(5, engine.KERNEL_ROWS)))
+    assert hsuv.score(data, ENGLAND)["utility"].unique().to_list() == [-0.285]
 
 
 def test_a_long_pandas_frame_gets_a_column_of_its_own():

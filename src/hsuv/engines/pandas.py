@@ -40,14 +40,16 @@ class Pandas(polars.InMemory):
         column = self.rows.column(name)
 
         def at(rows: Any) -> pl.Series:
-            return from_pandas(type(column)(column.array.take(rows), copy=False), name)
+            return from_pandas(type(column)(column.array[rows], copy=False), name)
 
         if str(column.dtype) == "category" and len(column.dtype.categories) <= _MOST_CATEGORIES:
             codes = list(range(len(column.dtype.categories)))
             meanings = from_pandas(type(column)(column.array.from_codes(codes, dtype=column.dtype)), name)
-            return kernel.Vector([column.array.codes], codes, meanings, at)
+            return kernel.Vector([column.array.codes], codes, meanings, at, blank=-1)
         dtype = column.dtype
         if isinstance(dtype, np.dtype) and dtype.isnative and (dtype.kind in "iu" or dtype.name == "float64"):
             numbers = kernel.number_codes(plan, name, pl.Series(np.empty(0, dtype)).dtype)
-            return kernel.Vector([column.to_numpy()], numbers.to_list(), numbers, at)
+            return kernel.Vector(
+                [column.to_numpy()], numbers.to_list(), numbers, at, blank=np.nan if dtype.kind == "f" else None
+            )
         return None

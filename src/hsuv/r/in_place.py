@@ -43,7 +43,10 @@ def vector(
         codes = kernel.number_codes(plan, name, numbers.dtype).append(labelled.cast(numbers.dtype, strict=False))
         codes = codes.drop_nulls().drop_nans().unique()
     cells = numbers.to_numpy()
-    return kernel.Vector([cells], codes.to_list(), meant(codes), lambda rows: meant(pl.Series(cells[rows])))
+    blank = np.nan if numbers.dtype.is_float() else vectors.NA_INTEGER
+    return kernel.Vector(
+        [cells], codes.to_list(), meant(codes), lambda rows: meant(pl.Series(cells[rows])), blank=blank
+    )
 
 
 def score(scorer: Scorer, given: Mapping[str, kernel.Vector], room: Callable[[str, int], memoryview]) -> pl.DataFrame:
