@@ -23,6 +23,15 @@ def test_uneven_row_groups_keep_their_order_and_their_bad_cells_their_rows(cli, 
     assert hsuv.read(tmp_path / "out.parquet").equals(hsuv.score(data.lazy(), UK_3L).collect())
 
 
+def test_a_128_bit_integer_is_read_in_a_wide_file_and_beside_bytes(cli, monkeypatch):
+    monkeypatch.setattr(source, "BATCH_ROWS", 1500)
+    monkeypatch.setattr(source, "_CELLS_PER_BATCH", 1)
+    data = pl.select(id=pl.int_range(3000).cast(pl.Int128) + 2**100, profile=11111, raw=b"x")
+    data.write_parquet("in.parquet")
+    assert cli("score", "in.parquet", "-v", UK_3L, "-o", "out.parquet").status == 0
+    assert pl.read_parquet("out.parquet").equals(data.with_columns(utility=1.0))
+
+
 def test_a_late_cell_still_changes_a_column_of_decimals():
     for late, dtype in (("3.25", pl.Float64), ("3.250", pl.String), ("0.12345678901234567891", pl.String)):
         typer = Typer(["x"], ",")

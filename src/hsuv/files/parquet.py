@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import glob
-import os
 import re
-import struct
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -17,6 +15,8 @@ import polars as pl
 from hsuv import frames
 from hsuv.errors import quoted
 from hsuv.files import lakes, pandas_notes
+from hsuv.files.parquet_copy import Original
+from hsuv.files.parquet_footer import Footer
 from hsuv.files.source import ReadOptions, Source, of_scan, reading, refusal
 
 _SUFFIXES = (".parquet", ".pq", ".parq")
@@ -27,65 +27,41 @@ _NANOSECOND_YEARS = (1678, 2261)
 
 
 def open_parquet(name: str, path: Path, options: ReadOptions, stack: ExitStack) -> Source:
+    def original() -> Original | None:
+        with reading(name, "Parquet"):
+            return Original.of(path, footer, source.schema)
+
     with reading(name, "Parquet"):
-        groups = None if _has_intervals(name, path) else lambda: _row_groups(name, path)
-    return of_scan(name, "Parquet", lambda: _scan(name, path, stack), groups=groups)
+        footer = Footer.of(path)
+        if _has_intervals(footer):
+            return of_scan(name, "Parquet", lambda: _through_duckdb(name, path, stack))
+    source = of_scan(name, "Parquet", lambda: _with_index(path, footer), groups=footer.group_lengths)
+    source.original = original
+    return source
 
 
-def _row_groups(name: str, path: Path) -> list[int]:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    with reading(name, "Parquet", pa.ArrowException), pq.ParquetFile(path) as file:
-        return [file.metadata.row_group(number).num_rows for number in range(file.num_row_groups)]
-
-
-def _footer(path: Path) -> bytes:
-    with path.open("rb") as file:
-        file.seek(-8, os.SEEK_END)
-        size, mark = struct.unpack("<I4s", file.read(8))
-        if mark != b"PAR1":
-            raise OSError("it does not end as one does")
-        file.seek(-8 - size, os.SEEK_END)
-        return file.read(size)
-
-
-def _stored_types(name: str, path: Path) -> list[tuple[str, str]]:
-    """Each innermost column's path and Parquet's own name for its type. PyArrow is slow to load, so few files ask."""
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    with reading(name, "Parquet", pa.ArrowException), pq.ParquetFile(path) as file:
-        leaves = [file.schema.column(number) for number in range(len(file.schema))]
-    return [
-        (each.path, "INT96" if each.physical_type == "INT96" else str(each.logical_type).upper()) for each in leaves
-    ]
-
-
-def _has_intervals(name: str, path: Path) -> bool:
-    return _TWELVE_BYTES in _footer(path) and any(kind == "INTERVAL" for _, kind in _stored_types(name, path))
+def _has_intervals(footer: Footer) -> bool:
+    return _TWELVE_BYTES in footer.text and "INTERVAL" in footer.unusual.values()
 
 
 def _scan(name: str, path: Path, stack: ExitStack) -> pl.LazyFrame:
-    if _has_intervals(name, path):
-        return _through_duckdb(name, path, stack)
-    notes = _pandas_notes(path) if b'"kind": "range"' in _footer(path) else None
-    return pandas_notes.with_index(_in_polars(name, path), notes)
+    footer = Footer.of(path)
+    return _through_duckdb(name, path, stack) if _has_intervals(footer) else _with_index(path, footer)
 
 
-def _pandas_notes(path: Path) -> str | None:
-    with path.open("rb") as file:  # Polars would take the path for a pattern.
-        return pl.read_parquet_metadata(file).get("pandas")
+def _with_index(path: Path, footer: Footer) -> pl.LazyFrame:
+    notes = footer.note(b"pandas") if b'"kind": "range"' in footer.text else None
+    return pandas_notes.with_index(_in_polars(path, footer), notes)
 
 
-def _in_polars(name: str, path: Path) -> pl.LazyFrame:
+def _in_polars(path: Path, footer: Footer) -> pl.LazyFrame:
     def scan(schema: Mapping[str, pl.DataType] | None = None) -> pl.LazyFrame:
         return pl.scan_parquet(path, glob=False, hive_partitioning=False, schema=schema)
 
     schema = scan().collect_schema()
     if not re.search("Binary|Extension|time_unit='ns', time_zone=None", str(schema.dtypes())):
         return scan()
-    stored = _stored_types(name, path)
+    stored = footer.unusual.items()
     old = [
         column
         for column in schema

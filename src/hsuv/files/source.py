@@ -11,6 +11,7 @@ from pathlib import Path
 import polars as pl
 
 from hsuv.errors import FileError, HsuvError, listed, option, quoted
+from hsuv.files.parquet_copy import Original
 from hsuv.frames import BATCH_ROWS, of_columns, plain
 from hsuv.responses.coding import Coding
 from hsuv.responses.evidence import SAMPLE_ROWS, Evidence
@@ -63,6 +64,8 @@ class Source:
     hinted: Callable[[Hints], Iterator[pl.DataFrame]] | None = None
     # For a file from which any columns can be read quickly, and again: all its rows.
     rows: pl.LazyFrame | None = None
+    # For a Parquet file: the means to copy its columns as they are stored, where that serves.
+    original: Callable[[], Original | None] = lambda: None
     labels: Mapping[str, ColumnLabels] = field(default_factory=dict)
     # What the reader chose or left out, in the order found. A guess is also warned of.
     notes: dict[str, str] = field(default_factory=dict)

@@ -18,6 +18,7 @@ import polars as pl
 from hsuv import frames
 from hsuv.errors import FileError, UsageError, listed, optional, quoted, type_name, warn
 from hsuv.files import statistical_writer
+from hsuv.files.parquet_copy import Original
 from hsuv.files.source import LINE
 from hsuv.responses.labelled import ColumnLabels
 from hsuv.storage import reason, replacing
@@ -29,6 +30,8 @@ Headings = Mapping[str, str]
 
 _TEXT = {".csv": ",", ".txt": ",", ".tsv": "\t", ".tab": "\t", ".csv.gz": ",", ".tsv.gz": "\t"}
 _COLUMNAR = {".parquet": "parquet", ".pq": "parquet", ".arrow": "ipc", ".ipc": "ipc", ".feather": "ipc"}
+# This saves about as much time as scoring takes, for a file some 4% larger than at Polars' level 3.
+_ZSTD_LEVEL = 1
 _LABELLED = {".sav": statistical_writer.writer("sav"), ".dta": statistical_writer.writer("dta")}
 
 
@@ -138,21 +141,26 @@ def _flushing(batches: Batches, file: IO[bytes]) -> Iterator[pl.DataFrame]:
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
-def _write_columnar(kind: str, batches: Batches, path: Path, about: Mapping[str, Any] | None) -> None:
+def _write_columnar(
+    kind: str, batches: Batches, path: Path, about: Mapping[str, Any] | None, original: Original | None
+) -> None:
     from polars.io.plugins import register_io_source
+
+    notes = {"hsuv": json.dumps(about)} if about else {}
 
     def consume(waiting: Iterator[pl.DataFrame]) -> None:
         if (first := next(waiting, None)) is None:
             return
         with path.open("wb") as file:
-            rows = register_io_source(
-                lambda *_: _flushing(itertools.chain([first], waiting), file), schema=first.schema
-            )
+            parts = _flushing(itertools.chain([first], waiting), file)
+            if original:
+                original.write(parts, file, notes, compression_level=_ZSTD_LEVEL)
+                return
+            rows = register_io_source(lambda *_: parts, schema=first.schema)
             if kind == "ipc":
                 rows.sink_ipc(file, compat_level=pl.CompatLevel.oldest())
             else:
-                # Level 1 saves about as much time as scoring takes, for a file some 4% larger than at Polars' level 3.
-                rows.sink_parquet(file, compression_level=1, metadata={"hsuv": json.dumps(about)} if about else None)
+                rows.sink_parquet(file, compression_level=_ZSTD_LEVEL, metadata=notes or None)
 
     _in_background(consume, batches)
 
@@ -163,12 +171,17 @@ def write_batches(
     labels: Labels | None = None,
     about: Mapping[str, Any] | None = None,
     headings: Headings | None = None,
+    original: Callable[[], Original | None] = lambda: None,
 ) -> None:
-    """Write at least one batch. If producing a batch raises, the file is left as it was."""
+    """Write at least one batch. If producing a batch raises, the file is left as it was.
+
+    `original` gives the Parquet file, if any, whose rows these are with columns added.
+    """
     suffix = suffix_of(path)
     with replacing(path) as temporary:
         if suffix in _COLUMNAR:
-            _write_columnar(_COLUMNAR[suffix], batches, temporary, about)
+            kind = _COLUMNAR[suffix]
+            _write_columnar(kind, batches, temporary, about, original() if kind == "parquet" else None)
         elif suffix == ".xlsx":
             from hsuv.files import excel
 

@@ -151,7 +151,11 @@ def score_file(
     about = _about(plan)
     labels = {**source.labels, **{name: ColumnLabels(f"Utility: {', '.join(ids)}") for name, ids in about.items()}}
     stamp = {"format_version": 1, "columns": about}
-    retrying(lambda: writer.write_batches(scored(), output, labels, stamp, source.headings), typer, source.batches)
+    retrying(
+        lambda: writer.write_batches(scored(), output, labels, stamp, source.headings, source.original),
+        typer,
+        source.batches,
+    )
     return outcome[-1]
 
 
