@@ -23,7 +23,10 @@ _NOISE = 1e-6
 
 
 def _numbers(cells: pl.Series) -> pl.Series:
-    numbers = plain(cells).to_frame().select(decimal_numbers(pl.col("cells"), cells.dtype)).to_series()
+    cells = plain(cells)
+    if cells.dtype == pl.String and (cast := cells.cast(pl.Float64, strict=False)).count() == cells.count():
+        cells = cast  # No cell needs tidying, which takes ten times as long.
+    numbers = cells.to_frame().select(decimal_numbers(pl.col("cells"), cells.dtype)).to_series()
     return numbers.set(~numbers.is_between(_LOWEST, _HIGHEST).fill_null(True), None)
 
 

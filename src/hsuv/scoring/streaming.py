@@ -136,10 +136,10 @@ def score_file(
             yield pl.DataFrame(schema={**source.schema, **dict.fromkeys(plan.outputs, pl.Null)})
         for batch in _batches(source, hints):
             added = scorer.score(_honoured(source, batch, plan))
-            agreement.add(batch, added)
             if typer:
                 batch = typer.convert(batch)
                 hints.integers = typer.integers
+            agreement.add(batch, added)
             yield (batch[LINE].to_frame() if LINE in batch.columns else batch).hstack(added)
             progress(source.progress, scorer.rows)
         _require_rows(source, scorer.findings)
