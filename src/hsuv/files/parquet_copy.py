@@ -55,12 +55,11 @@ class Original:
             return None
 
     def write(self, batches: Iterator[pl.DataFrame], file: IO[bytes], notes: Mapping[str, str], **options: Any) -> None:
-        """`batches` are the file's rows, with the new columns last. `options` say how Polars writes those."""
-        groups, new_columns = [], (batch[:, self.width :] for batch in batches)
-        old = [group for group in self.footer.items(GROUPS) if group[ROWS][1]]
+        """`batches` hold the new columns of the file's rows. `options` say how Polars writes them."""
+        groups, old = [], [group for group in self.footer.items(GROUPS) if group[ROWS][1]]
         file.write(MARK)
         with self.path.open("rb") as original:
-            for columns, group in zip(_cut(new_columns, [each[ROWS][1] for each in old]), old, strict=True):
+            for columns, group in zip(_cut(batches, [each[ROWS][1] for each in old]), old, strict=True):
                 columns.rechunk().write_parquet(part := io.BytesIO(), row_group_size=len(columns), **options)
                 (beside,) = (added := Footer(part)).items(GROUPS)
                 groups.append(thrift.written(_joined(file, (original, group), (part, beside))))

@@ -162,7 +162,7 @@ def _write_columnar(
             else:
                 rows.sink_parquet(file, compression_level=_ZSTD_LEVEL, metadata=notes or None)
 
-    _in_background(consume, batches)
+    _in_background(consume, (batch[:, original.width :] for batch in batches) if original else batches)
 
 
 def write_batches(
