@@ -59,7 +59,7 @@ system:
 		$(AS_ROOT) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends --no-upgrade $(DEBIAN); \
 	fi
 
-$(VENV)/.installed: pyproject.toml hatch_build.py src/hsuv/engines/kernel/_compiled.c
+$(VENV)/.installed: pyproject.toml hatch_build.py $(shell find src -name '*.c')
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install --quiet --editable ".[all]"
 	touch $@

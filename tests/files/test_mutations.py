@@ -11,7 +11,7 @@ import polars as pl
 import pytest
 
 import hsuv
-from hsuv.files import header, records
+from hsuv.files import header, records, shortcuts
 from hsuv.files.source import Hints
 
 from support.data import ENGLAND, EQ5D, ROOT, examples
@@ -50,7 +50,10 @@ def plainly(text):
     return [[cell.strip(" ") for cell in row] for row in rows if "".join(row).strip(" \t\xa0")]
 
 
-def test_the_shortcuts_agree_with_the_plain_reading():
+@pytest.mark.parametrize("is_compiled", [True, False])
+def test_the_shortcuts_agree_with_the_plain_reading(monkeypatch, is_compiled):
+    if not is_compiled:
+        monkeypatch.setattr(shortcuts, "compiled", None)
     rng, compared = random.Random(1), 0
     for _ in range(ROUNDS):
         block = mutated(rows_of(rng), rng).decode(errors="ignore").replace("\x00", "").encode()
@@ -70,6 +73,41 @@ def test_the_shortcuts_agree_with_the_plain_reading():
             assert levels[0].equals(levels[1]), block
             compared += 1
     assert compared > ROUNDS / 4
+
+
+def test_the_compiled_reader_takes_every_tidy_block_and_misreads_none():
+    if not shortcuts.compiled:
+        assert not os.environ.get("CI"), "the C was not compiled"
+        pytest.skip("hsuv was installed with no C compiler")
+    rng, refused = random.Random(5), 0
+    integers = ["", "0", "7", "-7", "10", "9" * 15, "-" + "9" * 15, '"12"', '""']
+    wrong = ["-", "-0", "00", "07", "-07", "+7", " 7", "7 ", "7.0", "1e3", "9" * 16, '"7"7', "NA", "７", '"-"']
+    for _ in range(ROUNDS):
+        separator, ending = rng.choice(",;\t|"), rng.choice(["\n", "\r\n"])
+        texts = ["", "x", "007", " é ", '""', f'"a{separator}b"', '"two\nlines"', '"say ""x"""', "\ufeff"]
+        names = [f"^{number}$" for number in range(rng.randrange(2, 6))]
+        hints = Hints(integers=set(rng.sample(names, rng.randint(1, len(names)))))
+        cells = [[rng.choice(integers if name in hints.integers else texts) for name in names] for _ in range(5)]
+        if is_wrong := rng.random() < 0.2:
+            rng.choice(cells)[names.index(min(hints.integers))] = rng.choice(wrong)
+        block = "".join(separator.join(row) + ending for row in cells).encode()
+        assert (shortcuts.with_compiled_integers(block, separator, names, hints) is None) == is_wrong, block
+        for text in (block, mutated(block, rng).decode(errors="ignore").replace("\x00", "").encode()):
+            if (found := shortcuts.with_compiled_integers(text, separator, names, hints)) is None:
+                refused += 1
+                continue
+            expected = csv.reader(io.StringIO(text.decode(), newline=""), delimiter=separator)
+            assert [["" if cell is None else str(cell) for cell in row] for row in found.rows()] == list(expected), text
+            assert found.schema == {name: pl.Int64 if name in hints.integers else pl.String for name in names}
+    assert ROUNDS / 4 < refused < ROUNDS * 1.2
+
+
+@pytest.mark.parametrize("note", ["x", '"two\nlines"'])
+def test_lines_are_counted_through_blocks_of_integers(cli, tmp_path, small_blocks, note):
+    rows = "".join(f"{number},11111,{note}\r\n" for number in range(200))
+    (tmp_path / "in.csv").write_bytes(f"id,profile,note\r\n{rows}7,11111\r\n".encode())
+    done = cli("score", "in.csv", "-v", ENGLAND, "-o", "out.parquet")
+    assert f"line {rows.count(chr(10)) + 2} has 2 cells" in done.err
 
 
 def test_a_damaged_file_is_scored_as_it_reads_or_refused(cli, tmp_path, small_blocks):

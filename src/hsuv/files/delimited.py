@@ -97,9 +97,10 @@ def open_delimited(stream: Stream, options: ReadOptions) -> Source:
         parser = Parser(name, names, layout.separator, layout.lines + 1, hints)
         rest, to_skip, emptied = b"", skip, 0
         for chunk in itertools.chain(text.as_utf8(BLOCK_BYTES), [None]):
-            data = rest + (chunk or b"")[to_skip:]
-            to_skip = max(0, to_skip - len(chunk or b""))
-            rows, rest = parser.parse(data, final=chunk is None)
+            new, to_skip = (chunk or b"")[to_skip:], max(0, to_skip - len(chunk or b""))
+            end = new.rfind(b"\n") + 1 or len(new)  # Cut here, the text is copied only once.
+            rows, rest = parser.parse(b"".join([rest, memoryview(new)[:end]]), final=chunk is None)
+            rest += new[end:]
             source.progress = stream.progress
             if rows is not None:
                 kept = rows if layout.header.keeps_empty_rows else without_empty_rows(rows)

@@ -9,8 +9,16 @@ import polars as pl
 
 from hsuv.files.numbers import EXACT_DIGITS
 from hsuv.files.source import LINE, Hints
+from hsuv.frames import of_columns
 
+try:
+    import hsuv.files._integers as compiled
+except ImportError:  # hsuv was installed with no C compiler.
+    compiled = None  # type: ignore[assignment]
+
+_EMPTY = -(2**63)
 _QUOTE = b'"'
+_LIKE_COMPRESSION = (b"x", b"BZh", b"PK")
 
 
 def skeleton(block: bytes, separator: str, width: int) -> int | None:
@@ -25,7 +33,10 @@ def skeleton(block: bytes, separator: str, width: int) -> int | None:
 def parse(block: bytes, separator: str, dtypes: Sequence[Any], **options: Any) -> pl.DataFrame | None:
     """The block's columns, named by their numbers."""
     # Polars takes some first bytes for a byte-order mark or for compression, so an empty row goes before them.
-    guarded = not (block[:1].isdigit() or block[:1] in (_QUOTE, separator.encode()))
+    guarded = block.startswith(_LIKE_COMPRESSION) or not (
+        block[:1].isalnum() or block[:1] in (_QUOTE, separator.encode())
+    )
+    options["quote_char"] = '"' if _QUOTE in block else None  # It is quicker without.
     lead = (separator * (len(dtypes) - 1) + "\n").encode() if guarded else b""
     schema = {str(number): dtype for number, dtype in enumerate(dtypes)}
     try:
@@ -53,16 +64,41 @@ def with_lines(block: bytes, separator: str, columns: list[str], hints: Hints) -
     return rows.with_columns(lines.alias(LINE))
 
 
+def with_compiled_integers(block: bytes, separator: str, columns: list[str], hints: Hints) -> pl.DataFrame | None:
+    """All columns, some as integers. `_integers.c` takes those out and checks each line; Polars reads the others."""
+    if not (compiled and hints.integers and len(columns) > 1):
+        return None
+    import numpy as np
+
+    is_integer = [name in hints.integers for name in columns]
+    lines = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+    numbers, others = np.empty((sum(is_integer), lines), np.int64), np.empty(len(block) + lines, np.uint8)
+    if (found := compiled.take(block, bytes(is_integer), separator.encode(), lines, numbers, others)) is None:
+        return None
+    (length, size), texts = found, []
+    if width := is_integer.count(False):
+        if (rows := parse(others[:size].tobytes(), separator, [pl.String] * (1 + width))) is None:
+            return None
+        texts = rows.rechunk().get_columns()[1:]
+    by_kind = {True: map(_with_nulls, numbers[:, :length]), False: iter(texts)}
+    return of_columns(next(by_kind[kind]).alias(name) for name, kind in zip(columns, is_integer, strict=True))
+
+
+def _with_nulls(numbers: Any) -> pl.Series:
+    cells = pl.Series(numbers)
+    return cells.set(cells == _EMPTY, None) if numbers.min() == _EMPTY else cells
+
+
 def with_integers(block: bytes, separator: str, columns: list[str], hints: Hints, markup: int) -> pl.DataFrame | None:
-    """All columns, some as integers. Every byte must be accounted for, so 007 or +7 cannot pass as 7."""
+    """The same through Polars alone. Every byte must be accounted for, so 007 or +7 cannot pass as 7."""
     rows = parse(block, separator, [pl.Int64 if name in hints.integers else pl.String for name in columns])
     if rows is None:
         return None
-    rows, size = rows.rechunk(), markup
+    rows, size, has_quotes = rows.rechunk(), markup, _QUOTE in block
     for cells in rows:
         if cells.dtype == pl.String:
             size += int(cells.str.len_bytes().sum())
-            if _QUOTE in block:  # These are counted in the markup.
+            if has_quotes:  # These are counted in the markup.
                 size -= int(cells.str.count_matches('"', literal=True).sum())
         elif cells.count():
             low, high = (str(end) for end in (cells.min(), cells.max()))
