@@ -2,7 +2,6 @@ import ctypes
 import shutil
 import subprocess
 from functools import partial
-from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -11,7 +10,7 @@ import pyarrow as pa
 import hsuv
 from hsuv.engines import kernel
 
-from benchmarks.common import ROWS, VALUE_SET, costs, faster, import_synthetic_dsu, lookup, race, responses
+from benchmarks.common import ROWS, VALUE_SET, costs, faster, import_synthetic_dsu, lookup, patched, race, responses
 from support.data import CANADA, EQ5D, HUI3, UK_3L
 
 
@@ -67,21 +66,15 @@ def scoring(data, **options):
     return lambda: hsuv.score(data, VALUE_SET, **options)
 
 
-def uncompiled(work):
-    def run():
-        with patch.object(kernel.lookup, "compiled", None):
-            return work()
-
-    return run
-
-
 def other_types(folder, data, table):
     for dtype, target in ((pl.Float64, 10), (pl.Int8, 12)):
         rows, keys = typed(data, dtype), typed(table, dtype)
         contenders = {"score": scoring(rows), "join": partial(join, rows, keys, EQ5D)}
         if dtype == pl.Int8 and (loop := fused_loop(folder, rows, table)):
             contenders["loop"] = loop
-        times = race(contenders | {"NumPy": uncompiled(scoring(rows))}, rounds=15, same=utilities)
+        times = race(
+            contenders | {"NumPy": patched(scoring(rows), kernel.lookup, "compiled", None)}, rounds=15, same=utilities
+        )
         faster(f"{dtype} levels against the join on them", times["score"], times["join"], target)
         faster("the same, as installed with no compiler", times["NumPy"], times["join"])
     if "loop" in times:

@@ -10,13 +10,18 @@ import polars as pl
 
 import hsuv
 from hsuv import synthetic
+from hsuv.files import parquet_copy, shortcuts
 
-from benchmarks.common import ROWS, command, costs, durably, peak, race
+from benchmarks.common import ROWS, command, costs, durably, patched, peak, race
 from support.data import UK_3L
 
 WIDE_ROWS = ROWS * 41 // 200
 NAMES = ["Mobility", "Self-Care", "Activity", "Discomfort", "Anxiety"]
 OPTIONS = ["-v", UK_3L, "--missing", "9"]
+SLOWER = {
+    "csv": ("as installed with no compiler", shortcuts, "compiled", None),
+    "parquet": ("where every column must be encoded anew", parquet_copy, "_LEAST_FILE", float("inf")),
+}
 
 
 def synthetic_rows(rows):
@@ -73,9 +78,11 @@ def run(folder):
     for format, (rows, against, limit) in scans.items():
         ours = ["score", folder / f"in.{format}", *OPTIONS, "-o", folder / "ours.parquet"]
         copy = partial(durably, rows.sink_parquet, folder / "theirs.parquet", compression_level=1)
-        times = race({"hsuv": partial(command, *ours), "copy": copy}, rounds=3)
+        score, (slower, *setting) = partial(command, *ours), SLOWER[format]
+        times = race({"slower": patched(score, *setting), "hsuv": score, "copy": copy}, rounds=5)
         assert pl.scan_parquet(folder / "ours.parquet").select(added).tail(len(part)).collect().equals(expected[added])
         costs(f"wide {format} to parquet against {against}", times["hsuv"], times["copy"], limit)
+        costs(f"the same, {slower}", times["slower"], times["copy"])
         peak(f"wide {format} to parquet", 500, *ours)
     (folder / "in.csv").unlink()
     for times in (1, 10):

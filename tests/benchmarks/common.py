@@ -6,6 +6,7 @@ import statistics
 import subprocess
 import sys
 import time
+from unittest.mock import patch
 
 import polars as pl
 
@@ -68,6 +69,16 @@ def race(contenders, *, rounds=7, same=None):
             times[name].append(time.perf_counter() - start)
             del result
     return {name: statistics.median(each) for name, each in times.items()}
+
+
+def patched(work, module, name, value):
+    """The same work with one of hsuv's quicker paths turned off."""
+
+    def run():
+        with patch.object(module, name, value):
+            return work()
+
+    return run
 
 
 def command(*arguments):
