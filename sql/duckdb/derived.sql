@@ -23,7 +23,8 @@ SELECT
 
 -- The short lists that the macros index into. That is as fast as a join, and DuckDB copies a list for every
 -- 2,048 rows, so it must be short. A small instrument's tables are spread over the grid, with NULL at the levels
--- that it lacks. A value set's list is also there as text of a fixed width.
+-- that it lacks. A value set's list is also there as text of a fixed width, in which zeros give most numbers
+-- one shape, as that is quicker to read.
 -- The odd names keep these columns from hiding those of a user's query.
 CREATE OR REPLACE TABLE hsuv_index AS
 WITH spread AS (
@@ -33,7 +34,10 @@ WITH spread AS (
     WHERE i.is_small GROUP BY i.instrument
 )
 SELECT *, CASE WHEN hsuv_kind = 'value set'
-    THEN array_to_string(list_transform(hsuv_list, lambda v: rpad(coalesce(v::VARCHAR, ''), {{ text_width }}, ' ')), '')
+    THEN array_to_string(list_transform(hsuv_list, lambda v: rpad(CASE
+        WHEN TRY_CAST(v AS DECIMAL(15, 14))::VARCHAR::DOUBLE = v THEN lpad(TRY_CAST(v AS DECIMAL(15, 14))::VARCHAR, 17, '0')
+        ELSE coalesce(v::VARCHAR, '')
+    END, {{ text_width }}, ' ')), '')
 END AS hsuv_values
 FROM (SELECT
     id AS hsuv_id,

@@ -92,11 +92,14 @@ CREATE OR REPLACE MACRO hsuv_large_places(id, profile) AS list_transform(
     )
 )[1];
 
--- The same, or NULL where the quick way does not serve.
+CREATE OR REPLACE MACRO hsuv_plain_profile(profile) AS
+    hsuv_whole(profile, CASE WHEN regexp_full_match(profile::VARCHAR, '[1-9][0-9]*') THEN TRY_CAST(profile::VARCHAR AS INTEGER) END);
+
+-- The places again, or NULL where the quick way does not serve.
 CREATE OR REPLACE MACRO hsuv_half_places(id, profile) AS list_transform(
     [{
         h: (SELECT t.halves FROM hsuv_large AS t)[id::VARCHAR],
-        n: hsuv_whole(profile, CASE WHEN regexp_full_match(profile::VARCHAR, '[1-9][0-9]*') THEN TRY_CAST(profile::VARCHAR AS INTEGER) END),
+        n: hsuv_plain_profile(profile),
         is_number: hsuv_is_number(profile)
     }],
     lambda hsuv_c: CASE
@@ -106,21 +109,62 @@ CREATE OR REPLACE MACRO hsuv_half_places(id, profile) AS list_transform(
     END
 )[1];
 
--- From the values of a set's parts.
+-- From the values of a set's parts. least() would turn a NULL utility into the cap.
 CREATE OR REPLACE MACRO hsuv_combined(how, parts) AS list_transform([{rule: how, found: parts}], lambda hsuv_s: CASE
     WHEN hsuv_s.rule.layout = 'table' THEN hsuv_s.found[1]
-    ELSE hsuv_capped(hsuv_rounded(hsuv_s.rule.shift + CASE
+    WHEN hsuv_added(hsuv_s.found) IS NOT NULL THEN least(hsuv_rounded(hsuv_s.rule.shift + CASE
         WHEN hsuv_s.rule.layout = 'sum' THEN hsuv_added(hsuv_s.found) ELSE hsuv_multiplied(hsuv_s.found)
     END), hsuv_s.rule.cap)
 END)[1];
 
-CREATE OR REPLACE MACRO hsuv_utility(value_set, profile) AS CASE
-    WHEN list_contains((SELECT t.ids FROM hsuv_large AS t), value_set::VARCHAR) IS NOT TRUE THEN hsuv_value_at(
-        value_set, NULL, hsuv_unknown('value set', value_set),
-        coalesce((SELECT p.by_profile FROM hsuv_places AS p)[TRY_CAST(hsuv_small_profile(profile) AS USMALLINT)], 0)
+{% for each in halved -%}
+-- Quicker still, for a constant id whose set is known to be a product. NULL where it does not serve.
+CREATE OR REPLACE MACRO hsuv_product_of_{{ each.family }}(id, profile) AS hsuv_rounded(
+    {%- for part in each.parts %}
+    {{ "* " if not loop.first }}hsuv_constant_list(id, NULL)[list_transform(
+        [hsuv_plain_profile(profile) {{ "//" if loop.first else "%" }} {{ 10 ** each.parts[1].levels | length }}],
+        lambda hsuv_n: CASE WHEN hsuv_n < {{ 10 ** part.levels | length }}
+            THEN {{ row_of_digits(part, "hsuv_n") }} END
+    )[1] + {{ each.part_starts[loop.index0] + 1 }}]
+    {%- endfor %}
+    + hsuv_constant_list(id, NULL)[{{ each.parts | sum(attribute="size") + 1 }}]
+);
+
+{% endfor -%}
+CREATE OR REPLACE MACRO hsuv_large_utility(id, profile) AS coalesce(
+    {%- for each in halved %}
+    CASE WHEN hsuv_planned_kind(id) = '{{ each.id }}:product' THEN hsuv_product_of_{{ each.family }}(id, profile) END,
+    {%- endfor %}
+    hsuv_combined(
+        hsuv_rule_of(id), list_select(hsuv_large_list(), coalesce(hsuv_half_places(id, profile), hsuv_large_places(id, profile)))
     )
-    ELSE hsuv_combined(
-        hsuv_rule_of(value_set),
-        list_select(hsuv_large_list(), coalesce(hsuv_half_places(value_set, profile), hsuv_large_places(value_set, profile)))
-    )
+);
+
+CREATE OR REPLACE MACRO hsuv_profile_place(profile) AS
+    (SELECT p.by_profile FROM hsuv_places AS p)[TRY_CAST(hsuv_small_profile(profile) AS USMALLINT)];
+
+{% set of_small -%}
+FROM hsuv_index WHERE hsuv_id = id::VARCHAR AND hsuv_kind = 'value set'
+        AND hsuv_family IN (SELECT hsuv_i.family FROM hsuv_instruments AS hsuv_i WHERE hsuv_i.is_small)
+{%- endset -%}
+-- NULL for an unknown id, or one of a set that is not small.
+CREATE OR REPLACE MACRO hsuv_small_utility(id, profile) AS CASE
+    WHEN hsuv_is_constant(id) THEN (SELECT hsuv_list {{ of_small }} AND hsuv_is_constant(id))[hsuv_profile_place(profile)]
+    ELSE TRY_CAST(substring(
+        (SELECT hsuv_values {{ of_small }} AND NOT hsuv_is_constant(id)),
+        hsuv_profile_place(profile)::BIGINT * {{ text_width }} - {{ text_width - 1 }}, {{ text_width }}
+    ) AS DOUBLE)
 END;
+
+-- Only the rows that no small set scores are asked what their set is.
+CREATE OR REPLACE MACRO hsuv_utility(value_set, profile) AS coalesce(
+    hsuv_small_utility(value_set, profile),
+    CASE
+        WHEN NOT contains(hsuv_planned_kind(value_set), ':') THEN NULL
+        WHEN profile IS NULL AND NOT hsuv_is_constant(value_set) THEN NULL
+        WHEN list_contains((SELECT t.ids FROM hsuv_large AS t), value_set::VARCHAR)
+            THEN CASE WHEN profile IS NOT NULL THEN hsuv_large_utility(value_set, profile) END
+        WHEN list_contains((SELECT coalesce(list(t.id), []) FROM hsuv_value_sets AS t), value_set::VARCHAR) THEN NULL
+        ELSE hsuv_unknown('value set', value_set)
+    END
+);

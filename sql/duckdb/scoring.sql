@@ -18,6 +18,12 @@ CREATE OR REPLACE MACRO hsuv_parts_of(id) AS hsuv_list_of(id, NULL, 'value set',
 -- query is planned. It only chooses between two ways to the same result.
 CREATE OR REPLACE MACRO hsuv_is_constant(id) AS typeof(date_part(coalesce('year', id::VARCHAR), DATE '2000-01-01')) = 'BIGINT';
 
+-- What is known at planning of a constant id that this script installs: a small instrument's family, or else
+-- the instrument and the layout, with a colon between.
+CREATE OR REPLACE MACRO hsuv_planned_kind(id) AS CASE WHEN hsuv_is_constant(id)
+    THEN string_split('<kinds>', ' ')[list_position(string_split('<ids>', ' '), id::VARCHAR)]
+END;
+
 {% set wanted = "hsuv_id = id::VARCHAR AND hsuv_family = coalesce(family, hsuv_family) AND hsuv_kind = 'value set'" -%}
 -- A join would copy a whole list for each row, so a list serves a constant id only.
 CREATE OR REPLACE MACRO hsuv_constant_list(id, family) AS (
@@ -25,16 +31,22 @@ CREATE OR REPLACE MACRO hsuv_constant_list(id, family) AS (
 );
 
 -- An id for each row takes its value from the list's text, to which a plain hash join only points.
--- It is NULL for an unknown id, and holds no number for a place of 0 or NULL, which wraps round past the end.
+-- It is NULL for an unknown id, and holds no number for a NULL place, which is sent past the end.
 -- `place` stands once, as each mention of it takes 10 ms to plan.
 CREATE OR REPLACE MACRO hsuv_value_text(id, family, place) AS substring(
     (SELECT hsuv_values FROM hsuv_index WHERE NOT hsuv_is_constant(id) AND {{ wanted }}),
-    ((coalesce(place, 0)::BIGINT - 1) & {{ 2**24 - 1 }}) * {{ text_width }} + 1, {{ text_width }}
+    coalesce(place, {{ 2**24 }}::BIGINT) * {{ text_width }} - {{ text_width - 1 }}, {{ text_width }}
 );
 
+-- A coalesce copies a list again and again, so it is left to those ids that may be unknown.
+CREATE OR REPLACE MACRO hsuv_known_list(id, family, otherwise) AS CASE
+    WHEN hsuv_planned_kind(id) = coalesce(family, hsuv_planned_kind(id)) THEN hsuv_constant_list(id, family)
+    WHEN id IS NOT NULL THEN coalesce(hsuv_constant_list(id, family), otherwise)
+END;
+
+-- `otherwise` is for an unknown id, and must give NULL for a NULL one.
 CREATE OR REPLACE MACRO hsuv_value_at(id, family, otherwise, place) AS CASE
-    WHEN id IS NULL THEN NULL
-    WHEN hsuv_is_constant(id) THEN coalesce(hsuv_constant_list(id, family), otherwise)[place]
+    WHEN hsuv_is_constant(id) THEN hsuv_known_list(id, family, otherwise)[place]
     ELSE TRY_CAST(coalesce(hsuv_value_text(id, family, place), otherwise) AS DOUBLE)
 END;
 

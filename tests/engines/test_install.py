@@ -41,6 +41,8 @@ def shell(database, script, *flags):
         f"hsuv_eq5d('{CANADA}', mo, sc, ua, pd, ad)",
         "hsuv_eq5d(name, mo, sc, ua, pd, ad)",
         "hsuv_utility('uk', mo)",
+        "hsuv_utility(name, mo)",
+        "hsuv_utility('uk', nullif(mo, 9))",
         f"hsuv_hui3('{UK_3L}', mo, sc, ua, pd, ad, mo, sc, ua)",
         f"hsuv_transfer(0.5, 'uk', '{UK_3L}')",
     ],
@@ -104,6 +106,41 @@ def test_registering_twice_changes_nothing_in_the_file(tmp_path, read_only):
         assert found.fetchall() == [(0.247, 0.5)]
         assert connection.sql("SELECT count(*), count(DISTINCT id) FROM hsuv_value_sets").fetchall() == [(218, 218)]
     assert path.read_bytes() == before
+
+
+PROFILES = {
+    "BIGINT": [11111, 23245, 33333, 55555, 11116, 11111111, 66566565, 21111112, 111111111, 1111111, -11111111, 0, None],
+    "DOUBLE": [23245.0, 23245.5, 21111112.0, 21111112.5, float("nan"), 1e30, None],
+    "VARCHAR": ["23245", "2-3-2-4-5", "21111112", "2 1 1 1 1 1 1 2", " 21111112.0", "021111112", "", "x", None],
+}
+
+
+@pytest.mark.parametrize("is_named_last", [True, False])
+def test_a_profile_scores_alike_however_duckdb_comes_to_its_set(is_named_last):
+    """Planning knows the plain ids of the last script, and takes quicker ways for those."""
+    thirds = hsuv.value_set(hsuv.value_set(ENGLAND).frame.with_columns(pl.col("utility") / 3), id="thirds")
+    sets = [own("two words"), thirds, *map(hsuv.value_set, [UK_3L, f"{UK_3L}+crosswalk", CANADA, "hui3-japan-2020"])]
+    connection = duckdb.connect().execute(hsuv.sql(sets, dsu=False))
+    if not is_named_last:
+        connection.execute(hsuv.sql(US_3L, dsu=False))
+    for kind, cells in PROFILES.items():
+        data = pl.DataFrame({"profile": cells})
+        for each in sets:
+            expected = [(value, value) for value in hsuv.score(data.lazy(), each).collect()["utility"]]
+            connection.register("given", data.with_columns(id=pl.lit(each.id)).to_arrow())
+            query = f"SELECT hsuv_utility('{each.id}', profile), hsuv_utility(id, profile) FROM given"
+            assert connection.sql(query).fetchall() == expected, (kind, each.id)
+    assert connection.sql("SELECT hsuv_utility(NULL, 11111), hsuv_eq5d(NULL, 1, 1, 1, 1, 1)").fetchall() == [
+        (None, None)
+    ]
+
+
+def test_a_set_per_row_keeps_every_bit_of_every_value(registered):
+    differing = """
+        SELECT count(*) FROM hsuv_utilities
+        WHERE state BETWEEN 11111 AND 55555 AND hsuv_utility(value_set, state) IS DISTINCT FROM utility
+    """
+    assert registered.sql(differing).fetchall() == [(0,)]
 
 
 def test_a_hui3_table_of_ones_own():

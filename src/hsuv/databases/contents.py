@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -84,6 +85,16 @@ class Contents:
 
     def catalogue(self) -> pl.DataFrame:
         return resolve.catalogue(self.sets)
+
+    def kinds(self) -> dict[str, str]:
+        """What DuckDB's `hsuv_planned_kind` says of each id. Only plain ids are written into a macro."""
+        return {
+            each.id: each.instrument.family
+            if sql.is_small(each.instrument)
+            else f"{each.instrument.id}:{each.parts.combination if each.parts else 'table'}"
+            for each in self.sets
+            if re.fullmatch("[A-Za-z0-9_.+-]+", each.id)
+        }
 
     def tables(self) -> dict[str, pl.DataFrame]:
         """The rows that sql/shared/instruments.sql describes. They replace those with the same first cell."""

@@ -65,7 +65,10 @@ def _start(own: tuple[Instrument, ...], *, temporary: bool) -> str:
 
 
 def _macros(contents: Contents, own: tuple[Instrument, ...], *, temporary: bool) -> str:
-    script = "\n".join([sql_files("duckdb", *_CODE, own=own), *map(mappings.in_duckdb, contents.mappings)])
+    code, kinds = sql_files("duckdb", *_CODE, own=own), contents.kinds()
+    for blank, words in (("'<ids>'", kinds), ("'<kinds>'", kinds.values())):
+        code = code.replace(blank, duckdb_engine.literal(" ".join(words)))
+    script = "\n".join([code, *map(mappings.in_duckdb, contents.mappings)])
     public = [f"hsuv_{name}" for name in (*_PUBLIC, *(each.family for each in (*families(), *own)))]
     public += [each.sql_name for each in contents.mappings]
     return macros.in_export_order(script, public) + ("" if temporary else macros.obsolete(script, public))

@@ -39,6 +39,12 @@ def _row_of(instrument: Instrument, function: str = "") -> str:
     return sql.position(instrument, [(cell, instrument.first_level) for cell in cells])
 
 
+def _row_of_digits(instrument: Instrument, number: str) -> str:
+    """The same in DuckDB, from a profile that is not too long."""
+    digits = sql.digits_of(number, len(instrument.levels), _DIVIDE["duckdb"])
+    return sql.position(instrument, [(each, instrument.first_level) for each in digits])
+
+
 @cache
 def _environment() -> jinja2.Environment:
     import jinja2
@@ -54,10 +60,15 @@ def _environment() -> jinja2.Environment:
         largest_table=LARGEST_TABLE,
         # Instruments
         grid=max(filter(sql.is_small, instruments().values()), key=lambda each: each.size),
+        # Those whose profile is a number with no leading zero, of which each of two parts takes some digits.
+        halved=[
+            each for each in families() if contents.in_utilities(each) and len(each.parts) == 2 and each.first_level
+        ],
         is_small=sql.is_small,
         shape=contents.shape,
         family_name=contents.family_name,
         row_of=_row_of,
+        row_of_digits=_row_of_digits,
         in_base_7=sql.in_base_7,
         digits_of=sql.digits_of,
         signs=sql.SIGNS,
