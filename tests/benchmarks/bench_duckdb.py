@@ -24,4 +24,4 @@ def run(folder):
             ),
         }
         sql.compare(ours, total, rounds=11)
-    sql.compare_per_row(total, rounds=5)
+    sql.compare_per_row(total, rounds=11)
