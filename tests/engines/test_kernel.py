@@ -2,8 +2,11 @@
 
 import os
 import random
+import subprocess
+import sys
+import threading
+import time
 import warnings
-from concurrent.futures import Future
 
 import numpy as np
 import pandas as pd
@@ -13,7 +16,7 @@ import pytest
 import hsuv
 from hsuv import frames
 from hsuv.engines import polars as engine
-from hsuv.engines.kernel import lookup, scoring, vectors
+from hsuv.engines.kernel import lookup, scoring, threads, vectors
 from hsuv.responses import categories
 
 from support.data import ENGLAND, EQ5D, UK_3L
@@ -158,10 +161,30 @@ def test_one_level_above_3_in_the_last_row_is_found(either_step):
     assert hsuv.score(data.vstack(data[:1].select(pl.all() * 5)), ENGLAND)["utility"][-1] == -0.285
 
 
-def test_the_work_is_done_even_if_no_other_thread_ever_starts(monkeypatch):
-    monkeypatch.setattr(scoring._THREADS, "submit", lambda work: Future())
-    data = pl.select(**dict.fromkeys(EQ5D, pl.repeat(5, engine.KERNEL_ROWS)))
-    assert hsuv.score(data, ENGLAND)["utility"].unique().to_list() == [-0.285]
+def test_a_long_frame_is_scored_while_python_exits():
+    program = f"""
+import atexit, hsuv, polars as pl
+data = pl.select(**dict.fromkeys({EQ5D}, pl.repeat(5, {engine.KERNEL_ROWS})))
+score = lambda: print(hsuv.score(data, "{ENGLAND}")["utility"][-1])
+score(), atexit.register(score)
+"""
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "-0.285\n" * 2
+
+
+def test_after_an_error_no_thread_is_still_writing():
+    begun, ended = [], []
+
+    def work(item):
+        if threading.current_thread() is threading.main_thread():
+            time.sleep(0.02)
+            raise KeyboardInterrupt
+        begun.append(item)
+        time.sleep(0.05)
+        ended.append(item)
+
+    with pytest.raises(KeyboardInterrupt):
+        threads.shared(work, range(1000))
+    assert sorted(begun) == sorted(ended) and len(ended) < 999
 
 
 def test_a_long_pandas_frame_gets_a_column_of_its_own():

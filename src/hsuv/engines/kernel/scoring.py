@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,13 +12,11 @@ import pyarrow as pa
 
 from hsuv.engines.interface import Plan, Task
 from hsuv.engines.kernel.lookup import PLACES, Digits, block_rows, look_up
+from hsuv.engines.kernel.threads import shared
 from hsuv.engines.kernel.vectors import Array, Vector, levels, packed
 from hsuv.frames import of_columns
 from hsuv.responses.coding import Coding
 from hsuv.responses.findings import HEAD_ROWS
-
-_MOST_THREADS = 4
-_THREADS = ThreadPoolExecutor(_MOST_THREADS - 1, "hsuv")
 
 
 @dataclass(frozen=True)
@@ -63,23 +60,19 @@ def score(
     is_high = np.max(ranks, axis=0).ravel() >= (instrument.shorter_version or 0)
     rows = inputs[0].starts[-1]
     results, valid = {name: room(name, rows) for name in task.outputs}, np.empty(-(-rows // 8), np.uint8)
-    blocks = iter(_blocks(inputs))  # Each thread takes the next.
 
-    def work() -> Array:
-        found = [np.empty(0, np.intp)]
-        for start, stop in blocks:
-            outputs = [(table, result[start:stop]) for table, result in zip(tables, results.values(), strict=True)]
-            valid[start // 8 : -(-stop // 8)], faulty = look_up(inputs, digits, start, stop, outputs)
-            if faulty.any():
-                unscored = np.flatnonzero(np.unpackbits(faulty, count=stop - start, bitorder="little").view(bool))
-                for _, result in outputs:
-                    result[unscored] = absent
-                found.append(start + _with_bad_cells(inputs, digits, start, stop, unscored))
-        return np.concatenate(found)
+    def work(block: tuple[int, int]) -> Array:
+        start, stop = block
+        outputs = [(table, result[start:stop]) for table, result in zip(tables, results.values(), strict=True)]
+        valid[start // 8 : -(-stop // 8)], faulty = look_up(inputs, digits, start, stop, outputs)
+        if not faulty.any():
+            return np.empty(0, np.intp)
+        unscored = np.flatnonzero(np.unpackbits(faulty, count=stop - start, bitorder="little").view(bool))
+        for _, result in outputs:
+            result[unscored] = absent
+        return start + _with_bad_cells(inputs, digits, start, stop, unscored)
 
-    helpers = [_THREADS.submit(work) for _ in range(min(pl.thread_pool_size(), _MOST_THREADS) - 1)]
-    # A helper that has not begun when the work is done is not waited for. After a fork it never would.
-    suspects = np.sort(np.concatenate([work(), *(each.result() for each in helpers if not each.cancel())]))
+    suspects = np.sort(np.concatenate(shared(work, _blocks(inputs))))
     return Scored(
         results,
         _truths(valid, rows),
