@@ -39,9 +39,15 @@ END);
 
 CREATE OR REPLACE MACRO hsuv_is_number(cell) AS typeof(cell) <> 'VARCHAR' AND typeof(cell) NOT LIKE 'ENUM%';
 
+-- Such a number has lost its last digits, and would pass for another profile.
+CREATE OR REPLACE MACRO hsuv_is_rounded(cell) AS typeof(cell) = 'FLOAT' AND abs(TRY_CAST(cell AS DOUBLE)) >= {{ exact_single }};
+
 -- A cell as a user would write it: the number 9.0 is 9.
-CREATE OR REPLACE MACRO hsuv_text(cell) AS
-    CASE WHEN typeof(cell) IN ('FLOAT', 'DOUBLE') THEN regexp_replace(cell::VARCHAR, '[.]0$', '') ELSE cell::VARCHAR END;
+CREATE OR REPLACE MACRO hsuv_text(cell) AS CASE
+    WHEN hsuv_is_rounded(cell) THEN printf('%e', TRY_CAST(cell AS DOUBLE))
+    WHEN typeof(cell) IN ('FLOAT', 'DOUBLE') THEN regexp_replace(cell::VARCHAR, '[.]0$', '')
+    ELSE cell::VARCHAR
+END;
 
 -- A cell as a number, in either decimal mark, or NULL.
 CREATE OR REPLACE MACRO hsuv_number(cell) AS nullif(CASE

@@ -74,3 +74,7 @@ RETURN CASE
     ELSE hsuv_small_at(hsuv_cube(value_set, '', 1), {{ number }})
 END;
 {% endfor %}
+
+-- A larger real has lost its last digits, and would pass for another profile.
+CREATE OR REPLACE FUNCTION hsuv_utility(value_set text, profile real) RETURNS float8 IMMUTABLE PARALLEL SAFE
+RETURN hsuv_utility(value_set, CASE WHEN abs(profile) < {{ exact_single }} THEN profile::float8 END);

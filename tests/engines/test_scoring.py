@@ -382,3 +382,20 @@ def test_labels_by_dimension(engine):
     }
     labels = {"none": 1, "Mobility": {"some": 2}, "sc": {"some": 3, "much": 4}, "ua": {7: 2, 1: 1}}
     assert engine.utilities(data, ENGLAND, labels=labels) == [0.247, 1, None]
+
+
+def test_a_profile_that_a_32_bit_float_has_rounded_is_not_scored(engine):
+    data = pl.DataFrame({"profile": [11111111, 21212123]}).cast(pl.Float32)
+    assert data["profile"][1] == 21212124
+    assert engine.utilities(data, CANADA) == [1, None]
+
+
+@pytest.mark.engines([*EAGER, "duckdb sql"])
+def test_a_profile_that_a_32_bit_float_has_rounded_is_reported(engine):
+    found = engine.problems(pl.DataFrame({"profile": [11111111, 21212123]}).cast(pl.Float32), CANADA)
+    assert found.select("reason", "count").rows() == [("not a profile", 1)]
+
+
+def test_a_sign_does_not_pass_for_a_leading_zero(engine):
+    data = {"profile": ["+333333", "-000000", "3333333"]}
+    assert engine.utilities(data, "mhqol-netherlands-2024") == [None, None, 1]

@@ -53,7 +53,7 @@ class Postgres:
         return name
 
     def load(self, name, frame):
-        types = {pl.Int8: "smallint", pl.Int32: "integer", pl.Int64: "bigint", pl.Float64: "float8"}
+        types = {pl.Int8: "smallint", pl.Int32: "integer", pl.Int64: "bigint", pl.Float32: "real", pl.Float64: "float8"}
         columns = ", ".join(
             f'"{column}" {types.get(dtype.base_type(), "text")}' for column, dtype in frame.schema.items()
         )

@@ -6,13 +6,15 @@ import sys
 from functools import cache
 from typing import TYPE_CHECKING
 
+import polars as pl
+
 from hsuv.catalogue import resolve, shipped
 from hsuv.databases import contents
 from hsuv.engines import sql
 from hsuv.instruments import LARGEST_TABLE, Instrument, families, instruments
 from hsuv.mapping import demographics
 from hsuv.resources import SQL
-from hsuv.responses import coding, dates, findings, reasons, times
+from hsuv.responses import coding, dates, decode, findings, reasons, times
 
 if TYPE_CHECKING:
     import jinja2
@@ -75,6 +77,7 @@ def _environment() -> jinja2.Environment:
         without_noise=sql.without_noise,
         # Cells
         blanks=", ".join(f"'{blank}'" for blank in coding.BLANKS),
+        exact_single=decode.EXACT_BELOW[pl.Float32()],
         wide=coding.WIDE,
         narrow=coding.NARROW,
         code_pattern=coding.CODE_PATTERN,

@@ -67,6 +67,9 @@ class _Relation(Spelling):
             return "integer"
         return "float" if dtype in ("FLOAT", "DOUBLE") else "decimal" if dtype.startswith("DECIMAL") else "text"
 
+    def is_single(self, column: str) -> bool:
+        return self.types[column] == "FLOAT"
+
     def distinct(self, column: str, limit: int | None) -> list[str | None]:
         values = self.relation.project(self.text(column)).distinct()
         return [value for (value,) in (values.limit(limit) if limit else values).fetchall()]

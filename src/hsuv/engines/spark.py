@@ -48,6 +48,9 @@ class Table(sql.Table):
     def kind(self, column: str) -> sql.Kind:
         return _KINDS.get(self.frame.schema[self.cell(column)].dataType.typeName(), "text")
 
+    def is_single(self, column: str) -> bool:
+        return bool(self.frame.schema[self.cell(column)].dataType.typeName() == "float")
+
     def literal(self, text: str) -> str:
         return f"CAST(X'{text.encode().hex()}' AS STRING)"
 

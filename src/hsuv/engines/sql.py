@@ -101,6 +101,10 @@ class Table(ABC):
     @abstractmethod
     def distinct(self, column: str, limit: int | None) -> list[str | None]: ...
 
+    def is_single(self, column: str) -> bool:
+        """Whether it holds floats of 32 bits."""
+        return False
+
     def text(self, column: str) -> str:
         if self.kind(column) == "other":
             raise ColumnError(f"Column {quoted(column)} holds neither numbers nor text. Convert it.")
@@ -178,6 +182,8 @@ class Query:
         table, coding, cell = self.table, self._coding(task).of_column(column), self.table.cell(column)
         size, is_profile = len(task.responses.instrument.levels), task.responses.is_profile
         is_long = is_profile and size > DIGITS_IN_INT32
+        if is_profile and table.is_single(column):
+            cell = f"CASE WHEN abs({cell}) < {decode.EXACT_BELOW[pl.Float32()]} THEN {cell} END"
         if table.kind(column) in ("integer", "float") and not is_long:
             return table.integer(cell) if table.kind(column) == "integer" else table.whole(cell)
         text, trimmed = table.text(column), table.narrowed(column)

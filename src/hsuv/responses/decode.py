@@ -19,7 +19,8 @@ from hsuv.instruments import DIGITS_IN_INT32, Instrument
 from hsuv.responses.coding import BLANKS, CODE_PATTERN, NARROW, SPACES, WIDE, Coding, profile_pattern
 
 _NO_FRACTION = 2.0**52  # A double this large has no bits left for a fraction.
-_DIGITS_IN_A_DOUBLE = 15
+# A larger number has lost its last digits in these types, and would pass for another profile.
+EXACT_BELOW: dict[object, int] = {pl.Float16(): 2**11, pl.Float32(): 2**24, pl.Float64(): 10**15}
 UNREADABLE = -2_000_000_000
 LABELLED = 2_000_000_000  # plus the level: the code of a cell that holds one of the user's labels
 
@@ -96,7 +97,8 @@ def numbers(cells: pl.Expr, dtype: pl.DataType, coding: Coding, profiles_of: Ins
     text = cells.cast(pl.String)
     plain = text.cast(profile_type(profiles_of) if profiles_of else pl.Int32, strict=False)
     if profiles_of:
-        plain = pl.when(text.str.len_bytes() == len(profiles_of.levels)).then(plain)
+        # A sign, which sorts before the digits, must not count as one.
+        plain = pl.when(text.str.len_bytes() == len(profiles_of.levels), text >= "0").then(plain)
     rest = pl.when(plain.is_null()).then(text)
     written = (
         written_profile(rest, profiles_of, coding, is_text=not dtype.is_numeric())
@@ -166,8 +168,7 @@ def cells(
     coding = codings[0]
     wide = pl.Float64() if kinds[0].is_float() else pl.Int64() if profile_type(instrument) == pl.Int32 else pl.Int128()
     number, digits = columns[0].cast(wide, strict=False), len(instrument.levels)
-    # A double has lost the last digits of a longer profile.
-    whole = _within(number, wide, 0, 10 ** (min(digits, _DIGITS_IN_A_DOUBLE) if wide.is_float() else digits) - 1)
+    whole = _within(number, wide, 0, min(10**digits, EXACT_BELOW.get(kinds[0], 10**digits)) - 1)
     if codes := [code for code in coding.missing_codes if code > 9]:
         whole &= ~pl.any_horizontal(number == code for code in codes)
     first, *others = (
