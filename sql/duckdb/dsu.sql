@@ -18,8 +18,8 @@ CREATE OR REPLACE MACRO hsuv_age_band(age) AS CASE
                 ['low', 'high', 'open']
             )],
             lambda hsuv_a: [
-                hsuv_number(hsuv_a.low),
-                CASE WHEN hsuv_a.open <> '' THEN {{ age_breaks[-1] - 1 }} ELSE coalesce(hsuv_number(hsuv_a.high), hsuv_number(hsuv_a.low)) END
+                hsuv_number(hsuv_a['low']),
+                CASE WHEN hsuv_a['open'] <> '' THEN {{ age_breaks[-1] - 1 }} ELSE coalesce(hsuv_number(hsuv_a['high']), hsuv_number(hsuv_a['low'])) END
             ]
         ),
         lambda hsuv_r: CASE WHEN hsuv_r[1] <= hsuv_r[2] AND hsuv_band(hsuv_r[1]) = hsuv_band(hsuv_r[2])
@@ -54,12 +54,12 @@ CREATE OR REPLACE MACRO hsuv_map_dsu_mean(mean, country, source, age, sex, bandw
         own: hsuv_dsu_list('dsu source', country, source),
         mapped: hsuv_dsu_list('dsu', country, source)[hsuv_dsu_shift(age, sex) + 1:hsuv_dsu_shift(age, sex) + {{ grid.size }}]
     }],
-    lambda hsuv_m: CASE WHEN hsuv_m.x BETWEEN list_min(hsuv_m.own) - 0.0005 AND 1 THEN list_transform(
-        [list_transform(hsuv_m.own, lambda hsuv_v: CASE
-            WHEN hsuv_m.width = 0 THEN (abs(hsuv_v - hsuv_m.x) < 0.0005)::DOUBLE
-            WHEN abs(hsuv_v - hsuv_m.x) < hsuv_m.width THEN 1 - ((hsuv_v - hsuv_m.x) / hsuv_m.width) ** 2
+    lambda hsuv_m: CASE WHEN hsuv_m['x'] BETWEEN list_min(hsuv_m['own']) - 0.0005 AND 1 THEN list_transform(
+        [list_transform(hsuv_m['own'], lambda hsuv_v: CASE
+            WHEN hsuv_m['width'] = 0 THEN (abs(hsuv_v - hsuv_m['x']) < 0.0005)::DOUBLE
+            WHEN abs(hsuv_v - hsuv_m['x']) < hsuv_m['width'] THEN 1 - ((hsuv_v - hsuv_m['x']) / hsuv_m['width']) ** 2
         END)],
-        lambda hsuv_w: list_sum(list_transform(hsuv_w, lambda hsuv_k, hsuv_i: hsuv_k * hsuv_m.mapped[hsuv_i]))
+        lambda hsuv_w: list_sum(list_transform(hsuv_w, lambda hsuv_k, hsuv_i: hsuv_k * hsuv_m['mapped'][hsuv_i]))
             / nullif(list_sum(hsuv_w), 0)
     )[1] END
 )[1];

@@ -80,14 +80,14 @@ CREATE OR REPLACE MACRO hsuv_large_places(id, profile) AS list_transform(
             shape: (SELECT t.shapes FROM hsuv_large AS t)[id::VARCHAR],
             written: hsuv_written_profile(hsuv_text(profile)), is_number: hsuv_is_number(profile)
         }],
-        lambda hsuv_c: list_transform([hsuv_unseparated(hsuv_c.written, hsuv_c.shape.width * hsuv_c.is_number::INTEGER)], lambda hsuv_d: {
-            slot: hsuv_c.shape.long_slot,
-            places: list_transform(hsuv_c.shape.pieces, lambda hsuv_p: CASE WHEN strlen(hsuv_d) = hsuv_c.shape.size
-                THEN hsuv_piece_place(TRY_CAST(substr(hsuv_d, hsuv_p.first_place, hsuv_p.width) AS INTEGER), hsuv_p) END)
+        lambda hsuv_c: list_transform([hsuv_unseparated(hsuv_c['written'], hsuv_c['shape']['width'] * hsuv_c['is_number']::INTEGER)], lambda hsuv_d: {
+            slot: hsuv_c['shape']['long_slot'],
+            places: list_transform(hsuv_c['shape']['pieces'], lambda hsuv_p: CASE WHEN strlen(hsuv_d) = hsuv_c['shape']['size']
+                THEN hsuv_piece_place(TRY_CAST(substr(hsuv_d, hsuv_p['first_place'], hsuv_p['width']) AS INTEGER), hsuv_p) END)
         })[1]
     ),
     lambda hsuv_f: list_transform(
-        CASE WHEN hsuv_f.slot IS NULL THEN hsuv_f.places ELSE [hsuv_f.slot + hsuv_added(hsuv_f.places)] END,
+        CASE WHEN hsuv_f['slot'] IS NULL THEN hsuv_f['places'] ELSE [hsuv_f['slot'] + hsuv_added(hsuv_f['places'])] END,
         lambda hsuv_i: coalesce(hsuv_i, 0)
     )
 )[1];
@@ -103,18 +103,18 @@ CREATE OR REPLACE MACRO hsuv_half_places(id, profile) AS list_transform(
         is_number: hsuv_is_number(profile)
     }],
     lambda hsuv_c: CASE
-        WHEN hsuv_c.n >= CASE WHEN hsuv_c.is_number THEN 0 ELSE hsuv_c.h.shortest END
-            AND hsuv_c.n // hsuv_c.h.unit <= hsuv_c.h.first_highest AND hsuv_c.n % hsuv_c.h.unit <= hsuv_c.h.second_highest
-        THEN [hsuv_c.h.first_slot + hsuv_c.n // hsuv_c.h.unit, hsuv_c.h.second_slot + hsuv_c.n % hsuv_c.h.unit]
+        WHEN hsuv_c['n'] >= CASE WHEN hsuv_c['is_number'] THEN 0 ELSE hsuv_c['h']['shortest'] END
+            AND hsuv_c['n'] // hsuv_c['h']['unit'] <= hsuv_c['h']['first_highest'] AND hsuv_c['n'] % hsuv_c['h']['unit'] <= hsuv_c['h']['second_highest']
+        THEN [hsuv_c['h']['first_slot'] + hsuv_c['n'] // hsuv_c['h']['unit'], hsuv_c['h']['second_slot'] + hsuv_c['n'] % hsuv_c['h']['unit']]
     END
 )[1];
 
 -- From the values of a set's parts. least() would turn a NULL utility into the cap.
 CREATE OR REPLACE MACRO hsuv_combined(how, parts) AS list_transform([{rule: how, found: parts}], lambda hsuv_s: CASE
-    WHEN hsuv_s.rule.layout = 'table' THEN hsuv_s.found[1]
-    WHEN hsuv_added(hsuv_s.found) IS NOT NULL THEN least(hsuv_rounded(hsuv_s.rule.shift + CASE
-        WHEN hsuv_s.rule.layout = 'sum' THEN hsuv_added(hsuv_s.found) ELSE hsuv_multiplied(hsuv_s.found)
-    END), hsuv_s.rule.cap)
+    WHEN hsuv_s['rule']['layout'] = 'table' THEN hsuv_s['found'][1]
+    WHEN hsuv_added(hsuv_s['found']) IS NOT NULL THEN least(hsuv_rounded(hsuv_s['rule']['shift'] + CASE
+        WHEN hsuv_s['rule']['layout'] = 'sum' THEN hsuv_added(hsuv_s['found']) ELSE hsuv_multiplied(hsuv_s['found'])
+    END), hsuv_s['rule']['cap'])
 END)[1];
 
 {% for each in halved -%}
@@ -156,15 +156,14 @@ CREATE OR REPLACE MACRO hsuv_small_utility(id, profile) AS CASE
     ) AS DOUBLE)
 END;
 
--- Only the rows that no small set scores are asked what their set is.
+-- Only the rows that no small set scores are asked what their set is. Hashes are quicker to search than ids.
 CREATE OR REPLACE MACRO hsuv_utility(value_set, profile) AS coalesce(
     hsuv_small_utility(value_set, profile),
     CASE
         WHEN NOT contains(hsuv_planned_kind(value_set), ':') THEN NULL
-        WHEN profile IS NULL AND NOT hsuv_is_constant(value_set) THEN NULL
         WHEN list_contains((SELECT t.ids FROM hsuv_large AS t), value_set::VARCHAR)
-            THEN CASE WHEN profile IS NOT NULL THEN hsuv_large_utility(value_set, profile) END
-        WHEN list_contains((SELECT coalesce(list(t.id), []) FROM hsuv_value_sets AS t), value_set::VARCHAR) THEN NULL
+            THEN CASE WHEN profile IS NOT NULL AND NOT hsuv_is_rounded(profile) THEN hsuv_large_utility(value_set, profile) END
+        WHEN list_contains((SELECT coalesce(list(hash(t.id)), []) FROM hsuv_value_sets AS t), hash(value_set::VARCHAR)) THEN NULL
         ELSE hsuv_unknown('value set', value_set)
     END
 );

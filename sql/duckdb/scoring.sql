@@ -54,7 +54,7 @@ CREATE OR REPLACE MACRO hsuv_lower_of(utility, cap) AS CASE WHEN utility > cap T
 
 -- Here and below, a list of one element only serves to work its element out once.
 CREATE OR REPLACE MACRO hsuv_capped(utility, cap) AS
-    list_transform([{u: utility, c: cap}], lambda hsuv_u: hsuv_lower_of(hsuv_u.u, hsuv_u.c))[1];
+    list_transform([{u: utility, c: cap}], lambda hsuv_u: hsuv_lower_of(hsuv_u['u'], hsuv_u['c']))[1];
 
 -- Five levels as one number in base 7, or 0. One quick test keeps each from 0 to 7, so that 1, 1, 1, 0, 11
 -- cannot pass for 11111. A 7 still carries, but leaves a digit 0 behind, which no state has.

@@ -30,6 +30,6 @@ CREATE OR REPLACE MACRO hsuv_transfer_line(source, target) AS (
 
 CREATE OR REPLACE MACRO hsuv_transfer(mean, source, target) AS list_transform(
     [{line: hsuv_transfer_line(source, target), x: hsuv_number(mean)}],
-    lambda hsuv_t: CASE WHEN hsuv_t.x BETWEEN hsuv_t.line.lowest AND hsuv_t.line.highest
-        THEN hsuv_t.line.intercept + hsuv_t.line.slope * hsuv_t.x END
+    lambda hsuv_t: CASE WHEN hsuv_t['x'] BETWEEN hsuv_t['line']['lowest'] AND hsuv_t['line']['highest']
+        THEN hsuv_t['line']['intercept'] + hsuv_t['line']['slope'] * hsuv_t['x'] END
 )[1];

@@ -43,6 +43,7 @@ def shell(database, script, *flags):
         "hsuv_utility('uk', mo)",
         "hsuv_utility(name, mo)",
         "hsuv_utility('uk', nullif(mo, 9))",
+        "hsuv_utility(name, nullif(mo, 9))",
         f"hsuv_hui3('{UK_3L}', mo, sc, ua, pd, ad, mo, sc, ua)",
         f"hsuv_transfer(0.5, 'uk', '{UK_3L}')",
     ],
@@ -133,6 +134,20 @@ def test_a_profile_scores_alike_however_duckdb_comes_to_its_set(is_named_last):
     assert connection.sql("SELECT hsuv_utility(NULL, 11111), hsuv_eq5d(NULL, 1, 1, 1, 1, 1)").fetchall() == [
         (None, None)
     ]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        f"hsuv_utility(id, p) + hsuv_utility('{CANADA}', p * 1000 + 111)",
+        f"hsuv_hui3('{CANADA}', n, n, n, n, n, n, n, n) + hsuv_eq5d(id, n, n, n, n, n)",
+        "hsuv_aqol_4d('aqol-4d-australia', n, n, n, n, n, n, n, n, n, n, n, n)",
+        f"hsuv_transfer(n / 2, '{US_3L}', '{UK_3L}')",
+    ],
+)
+def test_a_macro_works_in_having(registered, call):
+    query = f"SELECT id FROM (VALUES ('{UK_3L}', 11111, 1)) AS t(id, p, n) GROUP BY id, p, n HAVING {call} > 0"
+    assert registered.sql(query).fetchall() == [(UK_3L,)]
 
 
 def test_a_set_per_row_keeps_every_bit_of_every_value(registered):
