@@ -141,6 +141,9 @@ UNUSUAL = {
     "UUID": with_column("key", pa.array([uuid.UUID(int=1).bytes], pa.uuid())),
     "INT96": with_column("at", [datetime.datetime(9999, 1, 1)], use_deprecated_int96_timestamps=True),
     "INT96, near": with_column("at", [datetime.datetime(2020, 1, 1)], use_deprecated_int96_timestamps=True),
+    "INT96 from nanoseconds": with_column(
+        "at", pa.array([1], pa.timestamp("ns")), use_deprecated_int96_timestamps=True
+    ),
     "an index in the notes": with_named_index,
     "seconds": with_column("stay", pa.array([90], pa.duration("s"))),
     "times in seconds": with_column("at", pa.array([90], pa.timestamp("s", "Asia/Tokyo"))),

@@ -16,7 +16,7 @@ from hsuv import frames
 from hsuv.errors import quoted
 from hsuv.files import lakes, pandas_notes
 from hsuv.files.parquet_copy import Original
-from hsuv.files.parquet_footer import Footer
+from hsuv.files.parquet_footer import ARROW_SCHEMA, Footer
 from hsuv.files.source import ReadOptions, Source, of_scan, reading, refusal
 
 _SUFFIXES = (".parquet", ".pq", ".parq")
@@ -62,10 +62,12 @@ def _in_polars(path: Path, footer: Footer) -> pl.LazyFrame:
     if not re.search("Binary|Extension|time_unit='ns', time_zone=None", str(schema.dtypes())):
         return scan()
     stored = footer.unusual.items()
+    is_from_arrow = footer.note(ARROW_SCHEMA) is not None  # Then its times fit the unit that it names.
     old = [
         column
         for column in schema
-        if any(kind == "INT96" and (leaf == column or leaf.startswith(f"{column}.")) for leaf, kind in stored)
+        if not is_from_arrow
+        and any(kind == "INT96" and (leaf == column or leaf.startswith(f"{column}.")) for leaf, kind in stored)
     ]
     # Spark's INT96 times reach the year 9999. In nanoseconds, Polars would stop them at 2262.
     coarse = scan({**schema, **{column: _in_microseconds(schema[column]) for column in old}})

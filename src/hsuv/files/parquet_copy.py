@@ -14,13 +14,24 @@ from typing import IO, Any
 import polars as pl
 
 from hsuv.files import thrift
-from hsuv.files.parquet_footer import CHILDREN, ENCRYPTION, GROUPS, MARK, NOTES, ORDERS, ROWS, SCHEMA, TYPE, Footer
+from hsuv.files.parquet_footer import (
+    ARROW_SCHEMA,
+    CHILDREN,
+    ENCRYPTION,
+    GROUPS,
+    MARK,
+    NOTES,
+    ORDERS,
+    ROWS,
+    SCHEMA,
+    TYPE,
+    Footer,
+)
 from hsuv.files.thrift import BINARY, I32, I64, LIST, STRUCT, Struct
 
 # Rows. A short file is written anew in no time. Short groups are better merged, and long ones would fill the memory.
 _LEAST_FILE, _LEAST_GROUP, _MOST_GROUP = 500_000, 20_000, 5_000_000
 _PIECE = 2**22
-_ARROW = b"ARROW:schema"
 _CHANGED = "the input changed while it was read"
 
 _CHUNKS, _GROUP_SIZE, _SORTING, _GROUP_START, _GROUP_STORED = 1, 2, 4, 5, 6  # RowGroup
@@ -74,7 +85,7 @@ class Original:
         if (schema := self.arrow_schema) is not None:
             for each in _arrow_schema(added):
                 schema = schema.append(each)
-            pairs[_ARROW] = base64.b64encode(schema.remove_metadata().serialize())
+            pairs[ARROW_SCHEMA] = base64.b64encode(schema.remove_metadata().serialize())
         changed = {
             SCHEMA: [root, *old, *new],
             GROUPS: groups,
@@ -86,7 +97,7 @@ class Original:
 
 
 def _arrow_schema(footer: Footer) -> Any:
-    if (text := footer.note(_ARROW)) is None:
+    if (text := footer.note(ARROW_SCHEMA)) is None:
         return None
     import pyarrow as pa
 

@@ -16,6 +16,7 @@ from hsuv.files import thrift
 from hsuv.files.thrift import Struct
 
 MARK = b"PAR1"
+ARROW_SCHEMA = b"ARROW:schema"  # the note that holds the types that Parquet lacks
 SCHEMA, GROUPS, NOTES, ORDERS, ENCRYPTION = 2, 4, 5, 7, 8  # FileMetaData
 TYPE, NAME, CHILDREN, _OLD_MEANING, _MEANING = 1, 4, 5, 6, 10  # SchemaElement
 ROWS = 3  # RowGroup
