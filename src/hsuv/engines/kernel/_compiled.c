@@ -113,9 +113,18 @@ typedef struct {
 VECTORISED append(const Job *job, const Column *column, Py_ssize_t start, int rows, uint16_t *places) {
     const uint8_t count = column->count, *digit_of = column->digit_of.buf, *known = column->known.buf;
     uint8_t digits[BLOCK], is_level[BLOCK / 8], *valid = job->valid.buf, *faulty = job->faulty.buf;
-    read_offsets(&column->cells, start, rows, column->first, digits);
-    if (column->digit_of.len)
-        for (int row = 0; row < rows; row++) digits[row] = digit_of[digits[row]];
+    if (column->digit_of.len == 0) {
+        read_offsets(&column->cells, start, rows, column->first, digits);
+    } else { /* Codes are few, and comparing all cells with each is quicker than looking them up one by one. */
+        uint8_t offsets[BLOCK];
+        read_offsets(&column->cells, start, rows, column->first, offsets);
+        memset(digits, NO_LEVEL, rows);
+        for (uint8_t offset = 0; offset < NO_LEVEL; offset++) {
+            const uint8_t change = digit_of[offset] - NO_LEVEL;
+            if (change)
+                for (int row = 0; row < rows; row++) digits[row] += offsets[row] == offset ? change : 0;
+        }
+    }
     for (int row = 0; row < rows; row++) places[row] = places[row] * count + digits[row];
 
     memset(digits + rows, NO_LEVEL, -rows & (GROUP - 1));
