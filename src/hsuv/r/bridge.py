@@ -85,6 +85,18 @@ def _in_r(message: object) -> str:
     return re.sub(r'("(?:[^"\\]|\\.)*")|\bnull\b', lambda match: match[1] or "NA", str(message))
 
 
+def _is_interrupt(error: BaseException | None) -> bool:
+    """Ctrl-C while a library is loading comes out as the cause of another error.
+
+    >>> (error := ImportError()).__cause__ = KeyboardInterrupt()
+    >>> _is_interrupt(error), _is_interrupt(ImportError())
+    (True, False)
+    """
+    return error is not None and (
+        isinstance(error, KeyboardInterrupt) or _is_interrupt(error.__cause__ or error.__context__)
+    )
+
+
 def answer(text: str, link: Transport) -> str:
     """Never raises: an error goes back as data, and R signals it as a condition of its own."""
     request = json.loads(text)
@@ -101,11 +113,10 @@ def answer(text: str, link: Transport) -> str:
             classes = [r_class(each.__name__) for each in type(error).__mro__ if issubclass(each, HsuvError)]
             problems = exchange.write(getattr(error, "problems", None))
             reply = {"error": _in_r(error), "classes": classes, "problems": problems}
-        except KeyboardInterrupt:
-            reply = {"interrupted": True}
         except BaseException as error:
             message = "hsuv cannot use these arguments. Check their types against the help page."
             reply = {"error": message, "classes": ["hsuv_error"], "cause": f"{type(error).__name__}: {reason(error)}"}
+            reply = {"interrupted": True} if _is_interrupt(error) else reply
     return json.dumps(reply | {"warnings": [_in_r(each.message) for each in caught if each.category is HsuvWarning]})
 
 
