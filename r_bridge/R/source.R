@@ -7,7 +7,7 @@ local({
   if (Sys.getenv("R_PACKAGE_NAME") == "hsuv" && nzchar(installed) && dir.exists("../src/hsuv")) {
     copy <- file.path(installed, "python-source")
     dir.create(file.path(copy, "r_bridge"), recursive = TRUE, showWarnings = FALSE)
-    file.copy(file.path("..", c("src", "valuesets", "sql", "pyproject.toml", "README.md", "LICENSE")), copy, recursive = TRUE)
+    file.copy(file.path("..", c("src", "valuesets", "sql", "pyproject.toml", "hatch_build.py", "README.md", "LICENSE")), copy, recursive = TRUE)
     file.copy("R", file.path(copy, "r_bridge"), recursive = TRUE)
   }
 })
