@@ -86,15 +86,15 @@ def _in_r(message: object) -> str:
 
 
 def _is_interrupt(error: BaseException | None) -> bool:
-    """Ctrl-C while a library is loading comes out as the cause of another error.
+    """While Python loads a module, reticulate calls R. If R meets Ctrl-C there, it comes back as a nameless error.
 
-    >>> (error := ImportError()).__cause__ = KeyboardInterrupt()
-    >>> _is_interrupt(error), _is_interrupt(ImportError())
+    >>> _is_interrupt(RuntimeError("(Unknown exception occurred)")), _is_interrupt(RuntimeError("other"))
     (True, False)
     """
-    return error is not None and (
-        isinstance(error, KeyboardInterrupt) or _is_interrupt(error.__cause__ or error.__context__)
-    )
+    if error is None:
+        return False
+    is_from_r = isinstance(error, RuntimeError) and str(error).strip() == "(Unknown exception occurred)"
+    return is_from_r or isinstance(error, KeyboardInterrupt) or _is_interrupt(error.__cause__ or error.__context__)
 
 
 def answer(text: str, link: Transport) -> str:
