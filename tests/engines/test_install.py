@@ -166,6 +166,12 @@ def test_a_hui3_table_of_ones_own():
     assert hsuv.score(connection.from_arrow(data.to_arrow()), mine).select("utility").fetchall() == expected
 
 
+def test_a_saved_copy_of_a_set_that_ships_keeps_its_id(tmp_path):
+    hsuv.value_set(CANADA).save(tmp_path / "copy.toml")
+    connection = duckdb.connect().execute(hsuv.sql(tmp_path / "copy.toml", dsu=False))
+    assert connection.sql(f"SELECT hsuv_utility('{CANADA}', 11111111)").fetchall() == [(1,)]
+
+
 def test_an_id_that_ships_cannot_be_given_other_values():
     with pytest.raises(hsuv.ValueSetError, match="id of its own"):
         hsuv.register(duckdb.connect(), own(UK_3L))

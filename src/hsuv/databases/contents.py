@@ -91,7 +91,7 @@ class Contents:
         return {
             each.id: each.instrument.family
             if sql.is_small(each.instrument)
-            else f"{each.instrument.id}:{each.parts.combination if each.parts else 'table'}"
+            else f"{each.instrument.id}:{_layout(each)}"
             for each in self.sets
             if re.fullmatch("[A-Za-z0-9_.+-]+", each.id)
         }
@@ -110,7 +110,7 @@ class Contents:
         }
 
     def _lookups(self) -> pl.DataFrame:
-        rows = [(each.id, each.instrument.id, *_stored(each)) for each in self.sets]
+        rows = [(each.id, each.instrument.id, _layout(each), _stored(each)) for each in self.sets]
         for table in self.dsu:
             for layout, values in (("dsu", table.rows["utility"]), ("dsu source", table.own)):
                 rows.append((f"{layout}: {table.country} from {table.source.id}", table.source.id, layout, values))
@@ -137,13 +137,17 @@ def _too_large(sets: list[ValueSet]) -> str:
     return f"hsuv_utilities has no rows for {ids}: too many states, or over nine dimensions."
 
 
-def _stored(value_set: ValueSet) -> tuple[str, pl.Series]:
-    """Its layout and its list."""
+def _layout(value_set: ValueSet) -> str:
+    return "table" if value_set.parts is None else value_set.parts.combination
+
+
+def _stored(value_set: ValueSet) -> pl.Series:
+    """Its list."""
     value_set.value(value_set.instrument.best)  # Refuse a broken set.
     if (parts := value_set.parts) is None:
-        return "table", value_set.utilities
+        return value_set.utilities
     last = pl.Series([parts.offset] if parts.cap is None else [parts.offset, parts.cap], dtype=pl.Float64)
-    return parts.combination, pl.concat([*parts.values, last])
+    return pl.concat([*parts.values, last])
 
 
 def _agree(one: ValueSet, other: ValueSet) -> bool:
@@ -151,7 +155,7 @@ def _agree(one: ValueSet, other: ValueSet) -> bool:
         return False
     if one.instrument.is_listed:
         return one.utilities.equals(other.utilities)
-    return _stored(one)[1].equals(_stored(other)[1])
+    return _stored(one).equals(_stored(other))
 
 
 def _instrument_row(instrument: Instrument) -> dict[str, Any]:
