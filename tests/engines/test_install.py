@@ -167,9 +167,10 @@ def test_a_hui3_table_of_ones_own():
 
 
 def test_a_saved_copy_of_a_set_that_ships_keeps_its_id(tmp_path):
-    hsuv.value_set(CANADA).save(tmp_path / "copy.toml")
+    shipped = hsuv.value_set("aqol-4d-australia")  # It has too many states to compare one by one.
+    shipped.save(tmp_path / "copy.toml")
     connection = duckdb.connect().execute(hsuv.sql(tmp_path / "copy.toml", dsu=False))
-    assert connection.sql(f"SELECT hsuv_utility('{CANADA}', 11111111)").fetchall() == [(1,)]
+    assert connection.sql(f"SELECT hsuv_utility('{shipped.id}', 111111111111)").fetchall() == [(1,)]
 
 
 def test_an_id_that_ships_cannot_be_given_other_values():
