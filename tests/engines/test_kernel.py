@@ -15,9 +15,9 @@ import pytest
 
 import hsuv
 from hsuv import frames
+from hsuv.engines import categories
 from hsuv.engines import polars as engine
 from hsuv.engines.kernel import lookup, scoring, threads, vectors
-from hsuv.responses import categories
 
 from support.data import ENGLAND, EQ5D, UK_3L
 

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from hsuv.engines import expressions, mapped
+from hsuv.engines import categories, expressions, mapped
 from hsuv.engines.input_findings import InputFindings
 from hsuv.engines.inputs import MappingPlan
 from hsuv.engines.interface import Engine, Pivot, Plan, Widened
 from hsuv.frames import as_text, collect, masked, of_columns, plain
-from hsuv.responses import categories, decode, reasons
+from hsuv.responses import decode, reasons
 from hsuv.responses.coding import BLANKS
 from hsuv.responses.findings import HEAD_ROWS, MANY_ROWS, Findings, Tally
 

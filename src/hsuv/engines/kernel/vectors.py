@@ -14,10 +14,11 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
+from hsuv.engines import categories
 from hsuv.engines.interface import Plan
 from hsuv.frames import plain
 from hsuv.instruments import MOST_LEVELS
-from hsuv.responses import categories, decode
+from hsuv.responses import decode
 from hsuv.responses.coding import Coding
 
 Array = np.ndarray[Any, Any]
