@@ -13,7 +13,7 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 from setuptools import Distribution, Extension
 
-MODULES = ["hsuv.engines.kernel._compiled", "hsuv.files._integers"]
+MODULES = ["hsuv.engines.kernel._compiled", "hsuv.engines.kernel._texts", "hsuv.files._integers"]
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-fno-fast-math", "-fno-trapping-math"]
 
 

@@ -17,7 +17,7 @@ import hsuv
 from hsuv import frames
 from hsuv.engines import categories
 from hsuv.engines import polars as engine
-from hsuv.engines.kernel import lookup, scoring, threads, vectors
+from hsuv.engines.kernel import lookup, scoring, texts, threads, vectors
 
 from support.data import ENGLAND, EQ5D, UK_3L
 
@@ -66,8 +66,8 @@ def random_case(rng):
     if not is_text and ("labels" in options or data.dtypes[0].is_float()):
         form = "mixed"
     names = EQ5D[:2] if form == "mixed" else EQ5D
-    texts = data.select(pl.concat(pl.col(name).cast(str) for name in names).drop_nulls().unique()).to_series()
-    dtype = {"text": pl.String, "enum": pl.Enum(texts.sort())}.get(form, pl.Categorical)
+    held = data.select(pl.concat(pl.col(name).cast(str) for name in names).drop_nulls().unique()).to_series()
+    dtype = {"text": pl.String, "enum": pl.Enum(held.sort())}.get(form, pl.Categorical)
     data = data.with_columns(pl.col(names).cast(str).cast(dtype))
     data = pl.concat([data[3:70], data[70:71], data[71:]], rechunk=False)
     return (data.to_arrow() if form == "arrow" else data), options
@@ -86,8 +86,10 @@ def test_the_quick_paths_agree_with_the_plain_one(monkeypatch, seed):
     monkeypatch.setattr(engine, "KERNEL_ROWS", 1)
     monkeypatch.setattr(scoring, "block_rows", lambda: 64)
     monkeypatch.setattr(vectors, "_LEAST_CHUNK", 16)
+    monkeypatch.setattr(texts, "_BLOCK_ROWS", 50)
     assert outcome(data, sets, options) == expected
     monkeypatch.setattr(lookup, "compiled", None)
+    monkeypatch.setattr(texts, "compiled", None)
     assert outcome(data, sets, options) == expected
 
 

@@ -133,14 +133,13 @@ class Scorer:
         """The new columns for a batch."""
         plan = self.plan
         inputs = collect(batch, plan.inputs)
-        narrowed, is_long = self._narrowed(inputs, pl.String), self._one_batch and len(inputs) >= KERNEL_ROWS
-        if is_long and (added := self._by_kernel(inputs, narrowed)) is not None:
+        if self._one_batch and len(inputs) >= KERNEL_ROWS and (added := self._by_kernel(inputs)) is not None:
             return added
         kept = [pl.col(expressions.valid_column(number)) for number in range(len(plan.tasks))]
         if plan.keys:
             kept += [pl.col(expressions.key_column(number)).is_null() for number in range(len(plan.keys))]
             kept += [pl.col(expressions.choice_column(number)).is_not_null() for number in range(len(plan.tasks))]
-        worked = self._with_workings(self._narrowed(narrowed, pl.Categorical))
+        worked = self._with_workings(self._narrowed(inputs))
         result = worked.select(*kept, *map(decode.column, plan.outputs)).collect()
         for number in range(len(plan.tasks)):
             valid = result[expressions.valid_column(number)]
@@ -170,13 +169,13 @@ class Scorer:
             self._stages = inputs.schema, expressions.stages(inputs.schema, self.plan)
         return functools.reduce(pl.LazyFrame.with_columns, self._stages[1], inputs.lazy())
 
-    def _by_kernel(self, inputs: pl.DataFrame, narrowed: pl.DataFrame) -> pl.DataFrame | None:
+    def _by_kernel(self, inputs: pl.DataFrame) -> pl.DataFrame | None:
         from hsuv.engines import kernel
 
         plan = self.plan
         if not kernel.serves(plan):
             return None
-        given = {each.name: vector for each in narrowed if (vector := kernel.of_series(each, plan, inputs[each.name]))}
+        given = {each.name: vector for each in inputs if (vector := kernel.of_series(each, plan))}
         if len(given) < inputs.width:
             return None
         found = [kernel.score(task, plan.coding, given) for task in plan.tasks]
@@ -196,9 +195,13 @@ class Scorer:
         results = {name: result for each in found for name, result in each.results.items()}
         return {name: results[name] for name in self.plan.outputs}
 
-    def _narrowed(self, inputs: pl.DataFrame, kind: type[pl.DataType]) -> pl.DataFrame:
-        """The level columns of this type, in a form that is quicker to read."""
-        texts = [each for each in inputs if each.dtype == kind and each.name in self.plan.level_columns]
+    def _narrowed(self, inputs: pl.DataFrame) -> pl.DataFrame:
+        """With the level columns of text in a form that is quicker to read."""
+        texts = [
+            each
+            for each in inputs
+            if each.dtype in (pl.String, pl.Categorical) and each.name in self.plan.level_columns
+        ]
         return inputs.with_columns(categories.narrowed(texts)) if texts and len(inputs) >= _NARROWED_ROWS else inputs
 
     def _rows(self, inputs: pl.DataFrame, wanted: pl.Series) -> pl.DataFrame:

@@ -16,7 +16,8 @@ import pyarrow as pa
 
 from hsuv.engines import categories
 from hsuv.engines.interface import Plan
-from hsuv.frames import plain
+from hsuv.engines.kernel import texts
+from hsuv.frames import masked, plain
 from hsuv.instruments import MOST_LEVELS
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding
@@ -66,13 +67,13 @@ def levels(inputs: Sequence[Vector], counts: Sequence[int], codings: Sequence[Co
         if decode.is_number(vector.meanings.dtype):
             found[number] = list(map(coding.levels(count).get, vector.meanings))
         elif number not in found:
-            texts = {
+            alike = {
                 other: plain(each.meanings).cast(pl.String)
                 for other, each in enumerate(inputs)
                 if rules[other] == (count, coding) and not decode.is_number(each.meanings.dtype)
             }
-            read = iter(decode.levels_of(pl.concat(texts.values()), count, coding))
-            found |= {other: list(itertools.islice(read, len(each))) for other, each in texts.items()}
+            read = iter(decode.levels_of(pl.concat(alike.values()), count, coding))
+            found |= {other: list(itertools.islice(read, len(each))) for other, each in alike.items()}
     return [
         {code: level for code, level in zip(vector.codes, found[number], strict=True) if level}
         for number, vector in enumerate(inputs)
@@ -92,18 +93,30 @@ def _held(numbers: frozenset[float], dtype: pl.DataType) -> pl.Series:
     return held.filter(held.cast(pl.Float64) == codes)
 
 
-def of_series(cells: pl.Series, plan: Plan, written: pl.Series) -> Vector | None:
-    """`written` is the column as the user has it, if `cells` is a quicker form of it."""
-    if cells.dtype in (pl.Enum, pl.Categorical):
-        codes, meanings = categories.of(cells)
-    elif decode.is_number(cells.dtype) and cells.dtype not in (pl.Int128, pl.UInt128, pl.Float16):
-        codes = meanings = number_codes(plan, cells.name, cells.dtype)
-    else:
+def of_series(cells: pl.Series, plan: Plan) -> Vector | None:
+    if cells.dtype == pl.String and (found := _numbered(cells)):
+        return _vector(*found, cells)
+    [quick] = categories.narrowed([plain(cells)]) if cells.dtype == pl.String else [plain(cells)]
+    if quick.dtype in (pl.Enum, pl.Categorical):
+        return _vector(quick.to_physical(), *categories.of(quick), cells)
+    if decode.is_number(quick.dtype) and quick.dtype not in (pl.Int128, pl.UInt128, pl.Float16):
+        codes = number_codes(plan, cells.name, quick.dtype)
+        return _vector(quick, codes, codes, cells)
+    return None
+
+
+def _numbered(cells: pl.Series) -> tuple[pl.Series, pl.Series, pl.Series] | None:
+    """For text with few values: each cell's code, the codes, and the text of each."""
+    if (found := texts.numbered(_long_chunks(plain(cells)))) is None:
         return None
-    numbers = plain(cells) if decode.is_number(cells.dtype) else plain(cells).to_physical()
-    numbers = numbers if len(numbers) >= numbers.n_chunks() * _LEAST_CHUNK else numbers.rechunk()
+    numbers, meanings = found
+    numbers = masked(numbers, plain(cells).is_not_null()) if cells.has_nulls() else numbers
+    return numbers, pl.int_range(len(meanings), eager=True), meanings
+
+
+def _vector(numbers: pl.Series, codes: pl.Series, meanings: pl.Series, written: pl.Series) -> Vector:
     kind = numbers.clear().to_numpy().dtype
-    arrays = [chunk.to_arrow() for chunk in numbers.get_chunks() if len(chunk)]
+    arrays = [chunk.to_arrow() for chunk in _long_chunks(numbers)]
     return Vector(
         [np.frombuffer(each.buffers()[1], kind, len(each), each.offset * kind.itemsize) for each in arrays],
         codes.to_list(),
@@ -111,6 +124,11 @@ def of_series(cells: pl.Series, plan: Plan, written: pl.Series) -> Vector | None
         lambda rows: plain(written)[rows].alias(written.name),
         _known(numbers, arrays),
     )
+
+
+def _long_chunks(cells: pl.Series) -> list[pl.Series]:
+    chunks = cells.get_chunks() if len(cells) >= cells.n_chunks() * _LEAST_CHUNK else [cells.rechunk()]
+    return [chunk for chunk in chunks if len(chunk)]
 
 
 def packed(truths: Array) -> Array:

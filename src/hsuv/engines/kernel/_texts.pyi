@@ -1,0 +1,5 @@
+from typing import Any
+
+def number(
+    views: Any, buffers: tuple[Any, ...], texts: tuple[bytes, ...], codes: Any, /
+) -> tuple[int, bytes | None]: ...
