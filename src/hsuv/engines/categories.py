@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import polars as pl
 
@@ -27,19 +27,31 @@ def of(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
 
 def narrowed(columns: Sequence[pl.Series]) -> list[pl.Series]:
     """Columns of text as small numbers if that is all they hold, or else as Enums if their texts are few."""
+    return _retyped(columns, _narrowest)
+
+
+def as_enums(columns: Sequence[pl.Series]) -> list[pl.Series]:
+    """Columns of text as Enums if their texts are few. Each cell keeps its spelling."""
+    return _retyped(columns, _enum)
+
+
+def _retyped(columns: Sequence[pl.Series], type_for: Callable[[pl.Series], pl.DataType]) -> list[pl.Series]:
     samples = [plain(each).gather_every(len(each) // _SAMPLE + 1).drop_nulls().unique() for each in columns]
-    found = _cast(columns, [_type_for(each.cast(pl.String)) for each in samples])
+    found = _cast(columns, [type_for(each.cast(pl.String)) for each in samples])
     for place, cells in enumerate(columns):
         if found[place].null_count() > cells.null_count():  # The sample missed a text.
             texts = plain(cells).drop_nulls().unique().cast(pl.String)
-            found[place] = _cast([cells], [_type_for(texts)])[0]
+            found[place] = _cast([cells], [type_for(texts)])[0]
     return found
 
 
-def _type_for(texts: pl.Series) -> pl.DataType:
-    if not texts.cast(pl.Int8, strict=False).has_nulls():
-        return pl.Int8()
-    return pl.Enum(texts) if len(texts) <= _MOST else pl.String()
+def _narrowest(texts: pl.Series) -> pl.DataType:
+    return _enum(texts) if texts.cast(pl.Int8, strict=False).has_nulls() else pl.Int8()
+
+
+def _enum(texts: pl.Series) -> pl.DataType:
+    """Sorted, so that one file's batches mostly have one type."""
+    return pl.Enum(texts.sort()) if len(texts) <= _MOST else pl.String()
 
 
 def _cast(columns: Sequence[pl.Series], dtypes: Sequence[pl.DataType]) -> list[pl.Series]:

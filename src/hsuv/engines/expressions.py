@@ -13,6 +13,7 @@ from hsuv.engines.interface import Plan, Task
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding
 from hsuv.responses.columns import Responses
+from hsuv.responses.keys import Key, index_of
 
 Schema = Mapping[str, pl.DataType]
 TEMPORARY = "\x00hsuv "
@@ -85,6 +86,15 @@ def key_column(key: int) -> str:
     return f"{TEMPORARY}key {key}"
 
 
+def classes(key: Key, dtype: pl.DataType) -> pl.Expr:
+    """Each row's class. An Enum's texts are read once each."""
+    decode.require_readable(key.column, dtype)
+    cells = decode.column(key.column)
+    if isinstance(dtype, pl.Enum) and len(dtype.categories):
+        return pl.lit(index_of(key, dtype.categories)).gather(cells.to_physical())
+    return key.index(cells, dtype)
+
+
 def _choice(plan: Plan, task: Task) -> pl.Expr:
     """The number of each row's value set among the task's; null for a row that the task does not serve."""
     index = pl.col(key_column(0)).cast(pl.UInt32)
@@ -107,8 +117,7 @@ def stages(schema: Schema, plan: Plan) -> list[list[pl.Expr]]:
     located: dict[str, pl.Expr] = {}
     outputs: dict[str, list[pl.Expr]] = defaultdict(list)
     for number, key in enumerate(plan.keys):
-        decode.require_readable(key.column, schema[key.column])
-        read[key_column(number)] = key.index(decode.column(key.column), schema[key.column])
+        read[key_column(number)] = classes(key, schema[key.column])
     for number, task in enumerate(plan.tasks):
         numbers = read_numbers(task.responses, schema, plan.coding)
         names = [f"{TEMPORARY}number {number} {index}" for index in range(len(numbers))]

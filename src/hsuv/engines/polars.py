@@ -196,13 +196,13 @@ class Scorer:
         return {name: results[name] for name in self.plan.outputs}
 
     def _narrowed(self, inputs: pl.DataFrame) -> pl.DataFrame:
-        """With the level columns of text in a form that is quicker to read."""
-        texts = [
-            each
-            for each in inputs
-            if each.dtype in (pl.String, pl.Categorical) and each.name in self.plan.level_columns
-        ]
-        return inputs.with_columns(categories.narrowed(texts)) if texts and len(inputs) >= _NARROWED_ROWS else inputs
+        """With the levels and keys that are text in a form that is quicker to read."""
+        texts = [each for each in inputs if each.dtype in (pl.String, pl.Categorical) and len(each) >= _NARROWED_ROWS]
+        if levels := [each for each in texts if each.name in self.plan.level_columns]:
+            inputs = inputs.with_columns(categories.narrowed(levels))
+        if keys := [each for each in texts if any(key.column == each.name for key in self.plan.keys)]:
+            inputs = inputs.with_columns(categories.as_enums(keys))
+        return inputs
 
     def _rows(self, inputs: pl.DataFrame, wanted: pl.Series) -> pl.DataFrame:
         rows = wanted.arg_true()

@@ -106,9 +106,6 @@ class SexKey:
 
     def index(self, cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:
         known = {word: index for index, sex in enumerate(SEXES) for word in SEX_WORDS[sex].split()} | dict(self.codes)
-        if isinstance(dtype, pl.Enum) and len(dtype.categories):
-            classes = pl.select(self.index(pl.lit(dtype.categories), pl.String())).to_series()
-            return pl.lit(classes).gather(cells.to_physical())
         if decode.is_number(dtype):
             numbers = {int(code): index for code, index in self.codes.items() if code.removeprefix("-").isdecimal()}
             chosen = [pl.when(cells == code).then(pl.lit(index, pl.UInt8)) for code, index in numbers.items()]

@@ -85,7 +85,11 @@ class CodedKey:
         return self.key.advice(problems.filter(~is_code(pl.col("value"), pl.String(), self.coding)))
 
 
+def index_of(key: Key, values: pl.Series) -> pl.Series:
+    """The class of each of some values."""
+    return values.to_frame("value").select(key.index(pl.col("value"), values.dtype)).to_series()
+
+
 def classes_of(key: Key, values: pl.Series) -> dict[str, int]:
     """The class of each of a column's distinct values, by its text, for engines that speak SQL."""
-    pairs = values.to_frame("value").select("value", index=key.index(pl.col("value"), values.dtype))
-    return dict(pairs.drop_nulls().iter_rows())
+    return dict(pl.DataFrame({"value": values, "index": index_of(key, values)}).drop_nulls().iter_rows())
