@@ -37,14 +37,15 @@ CODINGS = [
 ]
 
 
-def outcome(data, sets, options):
+def outcome(verb, data, sets, options):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            scored = hsuv.score(data, sets, **options)
+            scored = verb(data, sets, **options)
         except hsuv.HsuvError as error:
             return str(error)
-    added = [pl.Series(scored[name]).fill_nan(None).to_list() for name in frames.of(scored).names[5:]]
+    new = frames.of(scored).names[len(frames.of(data).names) :]
+    added = [pl.Series(scored[name]).fill_nan(None).to_list() for name in new]
     return added, [str(each.message) for each in caught]
 
 
@@ -73,24 +74,77 @@ def random_case(rng):
     return (data.to_arrow() if form == "arrow" else data), options
 
 
+def assert_each_path_agrees(monkeypatch, rng, *call):
+    expected = outcome(*call)
+    monkeypatch.setattr(engine, "_NARROWED_ROWS", 1)
+    monkeypatch.setattr(categories, "_SAMPLE", 20)
+    monkeypatch.setattr(categories, "_MOST", rng.choice([3, 1000]))
+    assert outcome(*call) == expected
+    monkeypatch.setattr(engine, "KERNEL_ROWS", 1)
+    monkeypatch.setattr(scoring, "block_rows", lambda: 64)
+    monkeypatch.setattr(vectors, "_LEAST_CHUNK", 16)
+    monkeypatch.setattr(texts, "_BLOCK_ROWS", 50)
+    assert outcome(*call) == expected
+    monkeypatch.setattr(lookup, "compiled", None)
+    monkeypatch.setattr(texts, "compiled", None)
+    assert outcome(*call) == expected
+
+
 @pytest.mark.parametrize("seed", range(100))
 def test_the_quick_paths_agree_with_the_plain_one(monkeypatch, seed):
     rng = random.Random(seed)
     data, options = random_case(rng)
     sets = rng.choice([ENGLAND, [ENGLAND, f"{UK_3L}+crosswalk"], [ENGLAND, UK_3L]])
-    expected = outcome(data, sets, options)
-    monkeypatch.setattr(engine, "_NARROWED_ROWS", 1)
-    monkeypatch.setattr(categories, "_SAMPLE", 20)
-    monkeypatch.setattr(categories, "_MOST", rng.choice([3, 1000]))
-    assert outcome(data, sets, options) == expected
-    monkeypatch.setattr(engine, "KERNEL_ROWS", 1)
-    monkeypatch.setattr(scoring, "block_rows", lambda: 64)
-    monkeypatch.setattr(vectors, "_LEAST_CHUNK", 16)
-    monkeypatch.setattr(texts, "_BLOCK_ROWS", 50)
-    assert outcome(data, sets, options) == expected
-    monkeypatch.setattr(lookup, "compiled", None)
-    monkeypatch.setattr(texts, "compiled", None)
-    assert outcome(data, sets, options) == expected
+    assert_each_path_agrees(monkeypatch, rng, hsuv.score, data, sets, options)
+
+
+def with_keys(rng, data, **choices):
+    """Add columns of which each holds its usual values, and now and then an odd one or none."""
+    keys = {}
+    for name, (usual, odd) in choices.items():
+        odd = rng.choice([usual, [None], [None, *odd]])
+        cells = pl.Series([rng.choice(odd if rng.random() < 0.03 else usual) for _ in range(len(data))])
+        if cells.dtype == pl.String:
+            cells = cells.cast(rng.choice([pl.String, pl.Categorical, pl.Enum(cells.drop_nulls().unique().sort())]))
+        keys[name] = cells
+    if isinstance(data, pd.DataFrame):
+        return data.assign(**{name: cells.to_pandas().array for name, cells in keys.items()})
+    return pl.DataFrame(data).with_columns(**keys)
+
+
+@pytest.mark.parametrize("seed", range(50))
+def test_the_quick_paths_agree_on_the_dsu_mapping(monkeypatch, dsu, seed):
+    rng = random.Random(seed)
+    data, options = random_case(rng)
+    ages = [
+        (list(range(18, 121)), [17, 121, -1, 274, 999]),
+        ([18.0, 34.9, 35.0, 64.99, 65.0, 120.5], [17.99, float("nan"), float("inf")]),
+        (["18-24", "35 to 44", "45-54", "60", "65+"], ["60 to 69", "*", "", "10", "old"]),
+        ([str(age) for age in range(18, 121)], ["50.5", "050", "999"]),
+    ]
+    sexes, codes = rng.choice(
+        [
+            ((["female", "male"], [" Female", "F", "männlich", "other", ""]), None),
+            ((["M", "F"], ["H"]), None),
+            (([1, 2], [0, 9]), {1: "male", 2: "female"}),
+            ((["1", "2"], ["01", "1.0", "*"]), {1: "male", 2: "female"}),
+        ]
+    )
+    data = with_keys(rng, data, age=rng.choice(ages), sex=sexes)
+    if "missing" not in options and rng.random() < 0.5:
+        options = options | {"missing": {"age": [60, 999]}}
+    options = options | {"source": "eq5d-5l", "sex_codes": codes}
+    assert_each_path_agrees(monkeypatch, rng, hsuv.map_dsu, data, "uk", options)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_quick_paths_agree_on_a_value_set_per_row(monkeypatch, seed):
+    rng = random.Random(seed)
+    data, options = random_case(rng)
+    of_5l = [each for each in hsuv.value_sets()["id"] if each.startswith("eq5d-5l")]
+    ids = rng.sample(of_5l, rng.choice([1, 3, 20, 21])) + rng.choice([[], [], [], [UK_3L]])
+    data = with_keys(rng, data, country=(ids, ["", "NA", ids[0].upper()]))
+    assert_each_path_agrees(monkeypatch, rng, hsuv.score, data, None, options | {"by": "country"})
 
 
 @pytest.fixture(params=["compiled", "NumPy"])

@@ -24,7 +24,7 @@ class Pandas(polars.InMemory):
     def score(self, plan: Plan, texts: Mapping[str, str]) -> tuple[Any, Findings | None]:
         from hsuv.engines import kernel
 
-        if len(self.rows.native) < polars.KERNEL_ROWS or texts or not kernel.serves(plan):
+        if len(self.rows.native) < polars.KERNEL_ROWS or texts or plan.keys or not kernel.serves(plan):
             return super().score(plan, texts)
         given = {name: vector for name in plan.inputs if (vector := self._vector(name, plan))}
         if len(given) < len(plan.inputs):

@@ -151,11 +151,7 @@ class Scorer:
                 self._count(number, inputs, rows, valid & served, ~valid if whole else ~valid & served)
             else:
                 self._count(number, inputs, len(inputs), valid, ~valid)
-        for number, key in enumerate(plan.keys):
-            if (unplaced := result[expressions.key_column(number)]).any():
-                cells = self._rows(inputs.select(decode.column(key.column)), unplaced)
-                found = _distinct(cells[key.column], cells[_ROW])
-                self.findings.cells.add(key.column, found.with_columns(reason=key.reason(pl.col("value"))))
+        self._count_unplaced(inputs, [result[expressions.key_column(number)] for number in range(len(plan.keys))])
         self.rows += len(inputs)
         waiting = [len(rows) for each in self._suspects for rows in each]
         # A few rows of text keep their whole batch's text alive.
@@ -175,25 +171,33 @@ class Scorer:
         plan = self.plan
         if not kernel.serves(plan):
             return None
-        given = {each.name: vector for each in inputs if (vector := kernel.of_series(each, plan))}
-        if len(given) < inputs.width:
+        names = {name for task in plan.tasks for name in task.responses.columns}
+        given = {name: vector for name in names if (vector := kernel.of_series(inputs[name], plan))}
+        if len(given) < len(names):
             return None
-        found = [kernel.score(task, plan.coding, given) for task in plan.tasks]
-        self.take_in(found)
+        classes = [kernel.classes(key, inputs[key.column]) for key in plan.keys]
+        keys = [kernel.of_classes(each, key.size) for each, key in zip(classes, plan.keys, strict=True)]
+        found = [kernel.score(task, plan.coding, given, keys=keys) for task in plan.tasks]
+        self._count_scored(found)
+        self._count_unplaced(inputs, [each.is_null() for each in classes])
+        self.rows = len(inputs)
         added = {name: masked(pl.Series(name, new), each.valid) for each in found for name, new in each.results.items()}
         return of_columns(added[name] for name in plan.outputs)
 
     def take_in(self, found: Sequence[Scored]) -> dict[str, Array]:
-        """Count a whole table that the kernel scored. Gives its new columns, in order."""
+        """Count a whole table that the kernel scored, by a plan with no keys. Gives its new columns, in order."""
+        self._count_scored(found)
+        self.rows = max((len(each.valid) for each in found), default=0)
+        results = {name: result for each in found for name, result in each.results.items()}
+        return {name: results[name] for name in self.plan.outputs}
+
+    def _count_scored(self, found: Sequence[Scored]) -> None:
         for tally, each in zip(self._findings.tallies, found, strict=True):
             tally.rows, tally.scored = len(each.valid), int(each.valid.sum())
             tally.above_3, tally.head = each.above_3, each.head
             if len(each.suspects):
                 rows = (each.positions.cast(pl.Int64) + 1).alias(_ROW)
                 tally.invalid = self._explain(tally, each.suspects.with_columns(rows))
-            self.rows = tally.rows
-        results = {name: result for each in found for name, result in each.results.items()}
-        return {name: results[name] for name in self.plan.outputs}
 
     def _narrowed(self, inputs: pl.DataFrame) -> pl.DataFrame:
         """With the levels and keys that are text in a form that is quicker to read."""
@@ -223,6 +227,14 @@ class Scorer:
             high = (pl.any_horizontal(decode.level(cell) > shorter for cell in row) & pl.col(_ROW)).any()
             marked = inputs.with_columns(scored.alias(_ROW)).lazy()
             tally.above_3 = any(part.select(high).collect().item() for part in (marked.head(_FIRST_ROWS), marked))
+
+    def _count_unplaced(self, inputs: pl.DataFrame, by_key: Sequence[pl.Series]) -> None:
+        """Record the cells that are in none of their key's classes."""
+        for key, unplaced in zip(self.plan.keys, by_key, strict=True):
+            if unplaced.any():
+                cells = self._rows(inputs.select(decode.column(key.column)), unplaced)
+                found = _distinct(cells[key.column], cells[_ROW])
+                self.findings.cells.add(key.column, found.with_columns(reason=key.reason(pl.col("value"))))
 
     def _explain(self, tally: Tally, suspects: pl.DataFrame) -> int:
         """Record the bad cells of these rows, and count the rows with one that is not just missing."""

@@ -19,14 +19,18 @@ _MOST_CODES = 1000
 
 
 def serves(plan: Plan, described: Mapping[str, Mapping[str, Any]]) -> bool:
-    return kernel.serves(plan) and all(
-        vector["kind"] == "number"
-        or (
-            vector["kind"] in ("factor", "character")
-            and "labelled" not in vector
-            and len(vector["levels"]) <= _MOST_CODES
+    return (
+        not plan.keys
+        and kernel.serves(plan)
+        and all(
+            vector["kind"] == "number"
+            or (
+                vector["kind"] in ("factor", "character")
+                and "labelled" not in vector
+                and len(vector["levels"]) <= _MOST_CODES
+            )
+            for vector in described.values()
         )
-        for vector in described.values()
     )
 
 

@@ -18,6 +18,8 @@ from hsuv.frames import of_columns
 from hsuv.responses.coding import Coding
 from hsuv.responses.findings import HEAD_ROWS
 
+_MOST_CLASSES = 127
+
 
 @dataclass(frozen=True)
 class Scored:
@@ -32,8 +34,12 @@ class Scored:
 
 
 def serves(plan: Plan) -> bool:
-    return not plan.keys and all(
-        not task.responses.is_profile and task.responses.instrument.size <= PLACES for task in plan.tasks
+    """With keys, a task must serve every class, and all their tables must fit into one."""
+    return all(key.size <= _MOST_CLASSES for key in plan.keys) and all(
+        not task.responses.is_profile
+        and task.responses.instrument.size * plan.size <= PLACES
+        and (not plan.keys or len(task.classes) == plan.size)
+        for task in plan.tasks
     )
 
 
@@ -48,16 +54,22 @@ def score(
     given: Mapping[str, Vector],
     room: Callable[[str, int], Array] = _pooled,
     absent: float = np.nan,
+    keys: Sequence[Vector] = (),
 ) -> Scored:
-    """The results are written into `room(name, rows)`, with the NaN `absent` for a row that is no state."""
+    """The results are written into `room(name, rows)`, with the NaN `absent` for a row that is no state.
+
+    `keys` hold each row's classes, which choose its value set. They are the first digits of its place.
+    """
     instrument, names = task.responses.instrument, task.responses.columns
-    inputs, coding = [given[name] for name in names], task.responses.coded(coding)
-    by_code = levels(inputs, instrument.levels, [coding.of_column(name) for name in names])
-    digits = list(map(Digits, by_code, instrument.levels))
+    cells, coding = [given[name] for name in names], task.responses.coded(coding)
+    by_code = [{code: int(code) + 1 for code in key.codes} for key in keys]
+    by_code += levels(cells, instrument.levels, [coding.of_column(name) for name in names])
+    inputs, counts = [*keys, *cells], [*(len(key.codes) for key in keys), *instrument.levels]
+    digits = list(map(Digits, by_code, counts))
     ranks = np.meshgrid(*(each.ranks for each in digits), indexing="ij")
-    states = np.ravel_multi_index(ranks, instrument.levels).ravel()
-    tables = [_padded(sets[0].utilities.to_numpy()[states]) for sets in task.outputs.values()]
-    is_high = np.max(ranks, axis=0).ravel() >= (instrument.shorter_version or 0)
+    states = np.ravel_multi_index(ranks, counts).ravel()
+    tables = [_padded(np.concatenate([each.utilities for each in sets])[states]) for sets in task.outputs.values()]
+    is_high = np.max(ranks[len(keys) :], axis=0).ravel() >= (instrument.shorter_version or 0)
     rows = inputs[0].starts[-1]
     results, valid = {name: room(name, rows) for name in task.outputs}, np.empty(-(-rows // 8), np.uint8)
 
@@ -77,8 +89,8 @@ def score(
         results,
         _truths(valid, rows),
         _has_state(inputs, digits, is_high),
-        of_columns(each.at(slice(HEAD_ROWS)) for each in inputs),
-        of_columns(each.at(suspects if len(suspects) else slice(0)) for each in inputs),
+        of_columns(each.at(slice(HEAD_ROWS)) for each in cells),
+        of_columns(each.at(suspects if len(suspects) else slice(0)) for each in cells),
         pl.Series(suspects),
     )
 

@@ -14,13 +14,14 @@ import numpy as np
 import polars as pl
 import pyarrow as pa
 
-from hsuv.engines import categories
+from hsuv.engines import categories, expressions
 from hsuv.engines.interface import Plan
 from hsuv.engines.kernel import texts
-from hsuv.frames import masked, plain
+from hsuv.frames import masked, of_columns, plain
 from hsuv.instruments import MOST_LEVELS
 from hsuv.responses import decode
 from hsuv.responses.coding import Coding
+from hsuv.responses.keys import Key, index_of
 
 Array = np.ndarray[Any, Any]
 
@@ -103,6 +104,24 @@ def of_series(cells: pl.Series, plan: Plan) -> Vector | None:
         codes = number_codes(plan, cells.name, quick.dtype)
         return _vector(quick, codes, codes, cells)
     return None
+
+
+def classes(key: Key, cells: pl.Series) -> pl.Series:
+    """Each row's class. Each distinct text is read once."""
+    found = _numbered(cells) if cells.dtype == pl.String else None
+    if not found and cells.dtype == pl.Categorical:
+        found = plain(cells).to_physical(), *categories.of(cells)
+    if found and len(found[1]):
+        numbers, codes, meanings = found
+        of_texts = index_of(key, meanings).cast(pl.UInt8)
+        return of_texts.clear(max(codes) + 1).scatter(codes, of_texts).gather(numbers)
+    [cells] = categories.as_enums([cells]) if cells.dtype == pl.String else [cells]
+    return of_columns([cells]).lazy().select(expressions.classes(key, cells.dtype)).collect().to_series()
+
+
+def of_classes(classes: pl.Series, size: int) -> Vector:
+    codes = pl.int_range(size, eager=True)
+    return _vector(plain(classes), codes, codes, classes)
 
 
 def _numbered(cells: pl.Series) -> tuple[pl.Series, pl.Series, pl.Series] | None:
