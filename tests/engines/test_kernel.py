@@ -15,8 +15,7 @@ import pytest
 
 import hsuv
 from hsuv import frames
-from hsuv.engines import categories
-from hsuv.engines import polars as engine
+from hsuv.engines import categories, scorer
 from hsuv.engines.kernel import lookup, scoring, texts, threads, vectors
 
 from support.data import ENGLAND, EQ5D, UK_3L
@@ -76,11 +75,11 @@ def random_case(rng):
 
 def assert_each_path_agrees(monkeypatch, rng, *call):
     expected = outcome(*call)
-    monkeypatch.setattr(engine, "_NARROWED_ROWS", 1)
+    monkeypatch.setattr(scorer, "_NARROWED_ROWS", 1)
     monkeypatch.setattr(categories, "_SAMPLE", 20)
     monkeypatch.setattr(categories, "_MOST", rng.choice([3, 1000]))
     assert outcome(*call) == expected
-    monkeypatch.setattr(engine, "KERNEL_ROWS", 1)
+    monkeypatch.setattr(scorer, "KERNEL_ROWS", 1)
     monkeypatch.setattr(scoring, "block_rows", lambda: 64)
     monkeypatch.setattr(vectors, "_LEAST_CHUNK", 16)
     monkeypatch.setattr(texts, "_BLOCK_ROWS", 50)
@@ -211,7 +210,7 @@ def test_the_compiled_step_refuses_an_array_of_the_wrong_length(short):
 
 
 def test_one_level_above_3_in_the_last_row_is_found(either_step):
-    data = pl.select(**dict.fromkeys(EQ5D, 1 + pl.int_range(engine.KERNEL_ROWS, dtype=pl.Int32) % 2))
+    data = pl.select(**dict.fromkeys(EQ5D, 1 + pl.int_range(scorer.KERNEL_ROWS, dtype=pl.Int32) % 2))
     with pytest.warns(hsuv.HsuvWarning, match="level above 3"):
         hsuv.score(data, ENGLAND)
     assert hsuv.score(data.vstack(data[:1].select(pl.all() * 5)), ENGLAND)["utility"][-1] == -0.285
@@ -220,7 +219,7 @@ def test_one_level_above_3_in_the_last_row_is_found(either_step):
 def test_a_long_frame_is_scored_while_python_exits():
     program = f"""
 import atexit, hsuv, polars as pl
-data = pl.select(**dict.fromkeys({EQ5D}, pl.repeat(5, {engine.KERNEL_ROWS})))
+data = pl.select(**dict.fromkeys({EQ5D}, pl.repeat(5, {scorer.KERNEL_ROWS})))
 score = lambda: print(hsuv.score(data, "{ENGLAND}")["utility"][-1])
 score(), atexit.register(score)
 """
@@ -244,7 +243,7 @@ def test_after_an_error_no_thread_is_still_writing():
 
 
 def test_a_long_pandas_frame_gets_a_column_of_its_own():
-    levels = np.resize([2.0, 3, 2, 4, 5, 1, 1, 1, 1, np.nan], (engine.KERNEL_ROWS, 5))
+    levels = np.resize([2.0, 3, 2, 4, 5, 1, 1, 1, 1, np.nan], (scorer.KERNEL_ROWS, 5))
     frame = pd.DataFrame(levels, columns=EQ5D, copy=False)
     scored = hsuv.score(frame, ENGLAND)
     scored.loc[2, "utility"] = 0
@@ -253,7 +252,7 @@ def test_a_long_pandas_frame_gets_a_column_of_its_own():
 
 
 def test_a_code_that_lies_under_a_null_counts_for_nothing():
-    level = pl.lit(pl.Series([*"15"], dtype=pl.Enum([*"15"]))).gather(pl.int_range(engine.KERNEL_ROWS) % 2)
+    level = pl.lit(pl.Series([*"15"], dtype=pl.Enum([*"15"]))).gather(pl.int_range(scorer.KERNEL_ROWS) % 2)
     data = pl.select(**dict.fromkeys(EQ5D, level)).with_columns(pl.when(pl.col("sc") == "1").then("mo"))
     with pytest.warns(hsuv.HsuvWarning, match="level above 3"):
         assert hsuv.score(data, ENGLAND)["utility"].head(2).to_list() == [1, None]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from hsuv.engines import polars
+from hsuv.engines import polars, scorer
 from hsuv.engines.interface import Plan
 from hsuv.frames import from_pandas, kinds
 from hsuv.responses.findings import Findings
@@ -24,13 +24,13 @@ class Pandas(polars.InMemory):
     def score(self, plan: Plan, texts: Mapping[str, str]) -> tuple[Any, Findings | None]:
         from hsuv.engines import kernel
 
-        if len(self.rows.native) < polars.KERNEL_ROWS or texts or plan.keys or not kernel.serves(plan):
+        if len(self.rows.native) < scorer.KERNEL_ROWS or texts or plan.keys or not kernel.serves(plan):
             return super().score(plan, texts)
         given = {name: vector for name in plan.inputs if (vector := self._vector(name, plan))}
         if len(given) < len(plan.inputs):
             return super().score(plan, texts)
-        scorer, found = polars.Scorer(plan), [kernel.score(task, plan.coding, given) for task in plan.tasks]
-        return self.rows.with_arrays(scorer.take_in(found)), scorer.findings
+        counter, found = scorer.Scorer(plan), [kernel.score(task, plan.coding, given) for task in plan.tasks]
+        return self.rows.with_arrays(counter.take_in(found)), counter.findings
 
     def _vector(self, name: str, plan: Plan) -> Vector | None:
         import numpy as np

@@ -12,7 +12,8 @@ from hsuv.engines import mapped, sql
 from hsuv.engines.input_findings import InputFindings
 from hsuv.engines.inputs import MappingPlan
 from hsuv.engines.interface import Engine, Plan
-from hsuv.engines.polars import InMemory, Scorer
+from hsuv.engines.polars import InMemory
+from hsuv.engines.scorer import Scorer
 from hsuv.frames import Rows, of_columns
 from hsuv.r import remote, vectors
 from hsuv.r.transport import Transport

@@ -10,7 +10,7 @@ import polars as pl
 
 from hsuv.engines import kernel
 from hsuv.engines.interface import Plan
-from hsuv.engines.polars import Scorer
+from hsuv.engines.scorer import Scorer
 from hsuv.frames import of_columns
 from hsuv.r import vectors
 from hsuv.responses.coding import Coding

@@ -15,7 +15,7 @@ from hsuv.engines.input_findings import InputFindings
 from hsuv.engines.inputs import MappingPlan
 from hsuv.engines.interface import Plan
 from hsuv.engines.mapped import Mapper
-from hsuv.engines.polars import Scorer
+from hsuv.engines.scorer import Scorer
 from hsuv.errors import FileError
 from hsuv.files import writer
 from hsuv.files.inference import Typer, retrying
