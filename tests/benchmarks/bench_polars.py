@@ -1,4 +1,5 @@
 import ctypes
+import io
 import shutil
 import subprocess
 from functools import partial
@@ -62,8 +63,24 @@ def written(data, texts):
     return data.with_columns(pl.lit(pl.Series(texts)).gather(pl.col(name) - 1).alias(name) for name in EQ5D)
 
 
+def from_parquet(frame):
+    """Equal cells then share their text."""
+    frame.write_parquet(file := io.BytesIO())
+    return pl.read_parquet(file.getvalue())
+
+
+def from_csv(frame):
+    """Each cell then has a text of its own."""
+    frame.write_csv(file := io.BytesIO())
+    return pl.read_csv(file.getvalue())
+
+
 def scoring(data, **options):
     return lambda: hsuv.score(data, VALUE_SET, **options)
+
+
+def with_no_compiler(work):
+    return patched(patched(work, kernel.lookup, "compiled", None), kernel.texts, "compiled", None)
 
 
 def other_types(folder, data, table):
@@ -72,9 +89,7 @@ def other_types(folder, data, table):
         contenders = {"score": scoring(rows), "join": partial(join, rows, keys, EQ5D)}
         if dtype == pl.Int8 and (loop := fused_loop(folder, rows, table)):
             contenders["loop"] = loop
-        times = race(
-            contenders | {"NumPy": patched(scoring(rows), kernel.lookup, "compiled", None)}, rounds=15, same=utilities
-        )
+        times = race(contenders | {"NumPy": with_no_compiler(scoring(rows))}, rounds=15, same=utilities)
         faster(f"{dtype} levels against the join on them", times["score"], times["join"], target)
         faster("the same, as installed with no compiler", times["NumPy"], times["join"])
     if "loop" in times:
@@ -91,12 +106,19 @@ def other_types(folder, data, table):
             costs(f"{name} of {kind} against Int8", times[name], times["Int8"], 3)
     del enum, categorical, frames, contenders
 
-    words, numbered = written(data, WORDS), written(data, [f"{level} - {word}" for word, level in labels.items()])
-    replaced = words.lazy().with_columns(pl.col(EQ5D).replace_strict(labels, default=None, return_dtype=pl.Int8))
-    contenders = {"words": scoring(words, labels=labels), "numbered": scoring(numbered)}
-    times = race(contenders | {"join": partial(join, replaced, keys, EQ5D)}, rounds=3, same=utilities)
-    faster("words with labels against replace_strict and a join", times["words"], times["join"], 1.5)
-    costs('cells such as "2 - slight problems" against the words', times["numbered"], times["words"], 1.25)
+    for source, as_read in (("Parquet", from_parquet), ("CSV", from_csv)):
+        words = as_read(written(data, WORDS))
+        numbered = as_read(written(data, [f"{level} - {word}" for word, level in labels.items()]))
+        replaced = words.lazy().with_columns(pl.col(EQ5D).replace_strict(labels, default=None, return_dtype=pl.Int8))
+        contenders = {"words": scoring(words, labels=labels), "numbered": scoring(numbered)}
+        contenders["Polars"] = with_no_compiler(contenders["words"])
+        times = race(contenders | {"join": partial(join, replaced, keys, EQ5D)}, rounds=5, same=utilities)
+        faster(
+            f"words from {source}, with labels, against replace_strict and a join", times["words"], times["join"], 1.5
+        )
+        faster("the same, as installed with no compiler", times["Polars"], times["join"])
+        costs('cells such as "2 - slight problems" against the words', times["numbered"], times["words"], 1.25)
+        del words, numbered, replaced, contenders
 
 
 def run(folder):
