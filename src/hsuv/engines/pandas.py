@@ -47,7 +47,7 @@ class Pandas(polars.InMemory):
             meanings = from_pandas(type(column)(column.array.from_codes(codes, dtype=column.dtype)), name)
             return kernel.Vector([column.array.codes], codes, meanings, at, blank=-1)
         dtype = column.dtype
-        if isinstance(dtype, np.dtype) and dtype.isnative and (dtype.kind in "iu" or dtype.name == "float64"):
+        if isinstance(dtype, np.dtype) and dtype.isnative and (dtype.kind in "iu" or dtype.char in "fd"):
             numbers = kernel.number_codes(plan, name, pl.Series(np.empty(0, dtype)).dtype)
             return kernel.Vector(
                 [column.to_numpy()], numbers.to_list(), numbers, at, blank=np.nan if dtype.kind == "f" else None
