@@ -95,11 +95,11 @@ class Scorer:
         given = {name: vector for name in names if (vector := kernel.of_series(inputs[name], plan))}
         if len(given) < len(names):
             return None
-        classes = [kernel.classes(key, inputs[key.column]) for key in plan.keys]
-        keys = [kernel.of_classes(each, key.size) for each, key in zip(classes, plan.keys, strict=True)]
+        placed = [kernel.of_key(inputs[key.column], key) for key in plan.keys]
+        keys = [(vector, key.size) for (vector, _), key in zip(placed, plan.keys, strict=True)]
         found = [kernel.score(task, plan.coding, given, keys=keys) for task in plan.tasks]
         self._count_scored(found)
-        self._count_unplaced(inputs, [each.is_null() for each in classes])
+        self._count_unplaced(inputs, [unplaced for _, unplaced in placed])
         self.rows = len(inputs)
         added = {name: masked(pl.Series(name, new), each.valid) for each in found for name, new in each.results.items()}
         return of_columns(added[name] for name in plan.outputs)

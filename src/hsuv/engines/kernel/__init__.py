@@ -5,6 +5,6 @@ cost next to nothing. The ordinary scorer then says what is wrong with those cel
 """
 
 from hsuv.engines.kernel.scoring import Scored, score, serves
-from hsuv.engines.kernel.vectors import Array, Vector, classes, number_codes, of_classes, of_series
+from hsuv.engines.kernel.vectors import Array, Vector, number_codes, of_key, of_series
 
-__all__ = ["Array", "Scored", "Vector", "classes", "number_codes", "of_classes", "of_series", "score", "serves"]
+__all__ = ["Array", "Scored", "Vector", "number_codes", "of_key", "of_series", "score", "serves"]

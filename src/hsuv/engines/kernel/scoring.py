@@ -54,17 +54,20 @@ def score(
     given: Mapping[str, Vector],
     room: Callable[[str, int], Array] = _pooled,
     absent: float = np.nan,
-    keys: Sequence[Vector] = (),
+    keys: Sequence[tuple[Vector, int]] = (),
 ) -> Scored:
     """The results are written into `room(name, rows)`, with the NaN `absent` for a row that is no state.
 
-    `keys` hold each row's classes, which choose its value set. They are the first digits of its place.
+    Each of the `keys` is a vector of classes, and their number. They choose a row's value set, as its first digits.
     """
     instrument, names = task.responses.instrument, task.responses.columns
     cells, coding = [given[name] for name in names], task.responses.coded(coding)
-    by_code = [{code: int(code) + 1 for code in key.codes} for key in keys]
+    by_code = [
+        {code: index + 1 for code, index in zip(key.codes, key.meanings, strict=True) if index is not None}
+        for key, _ in keys
+    ]
     by_code += levels(cells, instrument.levels, [coding.of_column(name) for name in names])
-    inputs, counts = [*keys, *cells], [*(len(key.codes) for key in keys), *instrument.levels]
+    inputs, counts = [*(key for key, _ in keys), *cells], [*(size for _, size in keys), *instrument.levels]
     digits = list(map(Digits, by_code, counts))
     ranks = np.meshgrid(*(each.ranks for each in digits), indexing="ij")
     states = np.ravel_multi_index(ranks, counts).ravel()

@@ -106,22 +106,22 @@ def of_series(cells: pl.Series, plan: Plan) -> Vector | None:
     return None
 
 
-def classes(key: Key, cells: pl.Series) -> pl.Series:
-    """Each row's class. Each distinct text is read once."""
+def of_key(cells: pl.Series, key: Key) -> tuple[Vector, pl.Series]:
+    """A vector whose codes stand for the key's classes, and whether each row is in none. Those count for nothing."""
     found = _numbered(cells) if cells.dtype == pl.String else None
-    if not found and cells.dtype == pl.Categorical:
-        found = plain(cells).to_physical(), *categories.of(cells)
-    if found and len(found[1]):
+    [quick] = categories.as_enums([cells]) if cells.dtype == pl.String and not found else [cells]
+    if quick.dtype in (pl.Enum, pl.Categorical):
+        found = plain(quick).to_physical(), *categories.of(quick)
+    if found:
         numbers, codes, meanings = found
-        of_texts = index_of(key, meanings).cast(pl.UInt8)
-        return of_texts.clear(max(codes) + 1).scatter(codes, of_texts).gather(numbers)
-    [cells] = categories.as_enums([cells]) if cells.dtype == pl.String else [cells]
-    return of_columns([cells]).lazy().select(expressions.classes(key, cells.dtype)).collect().to_series()
-
-
-def of_classes(classes: pl.Series, size: int) -> Vector:
-    codes = pl.int_range(size, eager=True)
-    return _vector(plain(classes), codes, codes, classes)
+        classes = index_of(key, meanings)
+        if classes.has_nulls():
+            is_placed = pl.first().is_in(codes.filter(classes.is_not_null()).cast(numbers.dtype).implode())
+            numbers = numbers.to_frame().lazy().select(pl.when(is_placed).then(pl.first())).collect().to_series()
+    else:
+        numbers = plain(of_columns([cells]).lazy().select(expressions.classes(key, cells.dtype)).collect().to_series())
+        codes = classes = pl.int_range(key.size, eager=True)
+    return _vector(numbers, codes, classes, cells), numbers.is_null()
 
 
 def _numbered(cells: pl.Series) -> tuple[pl.Series, pl.Series, pl.Series] | None:
