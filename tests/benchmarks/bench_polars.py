@@ -161,7 +161,9 @@ def run(folder):
         "crosswalk": lambda: hsuv.score(data, f"{UK_3L}+crosswalk"),
         "coded": lambda: hsuv.score(coded, VALUE_SET, missing=9),
     }
-    times = race(others | mappings, rounds=15)
+    blanked = coded.lazy().with_columns(pl.col(EQ5D).replace(9, None)).collect()
+    times = race(others | mappings | {"blanked": scoring(blanked)}, rounds=15)
+    costs("nulls that a lazy query put in, against plain scoring", times["blanked"], times["score"])
     costs("missing coded as 9 against null", times["coded"], times["score"])
     costs("a crosswalk against plain scoring", times["crosswalk"], times["score"], 1.1)
     for name in mappings:

@@ -251,6 +251,16 @@ def test_a_long_pandas_frame_gets_a_column_of_its_own():
     assert list(frame) == EQ5D
 
 
+@pytest.mark.parametrize("dtype", [pl.Int64, pl.String])
+def test_slices_are_joined_only_if_arrow_would_copy_their_null_bits(dtype):
+    cells = pl.select((pl.int_range(100_000) % 10).replace(0, None).cast(dtype)).to_series().rechunk()
+    slices = [cells.slice(start, 25_000) for start in range(0, len(cells), 25_000)]
+    assert len(vectors._long_chunks(pl.concat(slices, rechunk=False))) == 4
+    masked = [each.to_frame().select(pl.when(pl.first() != cells[9]).then(pl.first())).to_series() for each in slices]
+    [joined] = vectors._long_chunks(pl.concat(masked, rechunk=False))
+    assert joined.null_count() == 20_000
+
+
 def test_a_code_that_lies_under_a_null_counts_for_nothing():
     level = pl.lit(pl.Series([*"15"], dtype=pl.Enum([*"15"]))).gather(pl.int_range(scorer.KERNEL_ROWS) % 2)
     data = pl.select(**dict.fromkeys(EQ5D, level)).with_columns(pl.when(pl.col("sc") == "1").then("mo"))

@@ -146,8 +146,22 @@ def _vector(numbers: pl.Series, codes: pl.Series, meanings: pl.Series, written: 
 
 
 def _long_chunks(cells: pl.Series) -> list[pl.Series]:
-    chunks = cells.get_chunks() if len(cells) >= cells.n_chunks() * _LEAST_CHUNK else [cells.rechunk()]
-    return [chunk for chunk in chunks if len(chunk)]
+    chunks = [chunk for chunk in cells.get_chunks() if len(chunk)]
+    if len(chunks) > 1 and (len(cells) < len(chunks) * _LEAST_CHUNK or _has_nulls_apart(chunks)):
+        return [cells.rechunk()]
+    return chunks
+
+
+def _has_nulls_apart(chunks: Sequence[pl.Series]) -> bool:
+    """Whether the chunks are slices of one array, each with null bits of its own, as a lazy `when` leaves them.
+
+    For Arrow, Polars then writes each chunk's bits anew from the array's start, which takes quadratic time.
+    """
+    last = next((chunk for chunk in reversed(chunks) if chunk.has_nulls()), None)
+    if last is None:
+        return False
+    one, other = (last.to_arrow(compat_level=pl.CompatLevel.newest()).buffers()[0] for _ in range(2))
+    return bool(one.address != other.address)
 
 
 def packed(truths: Array) -> Array:
