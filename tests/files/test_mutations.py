@@ -91,15 +91,48 @@ def test_the_compiled_reader_takes_every_tidy_block_and_misreads_none():
         if is_wrong := rng.random() < 0.2:
             rng.choice(cells)[names.index(min(hints.integers))] = rng.choice(wrong)
         block = "".join(separator.join(row) + ending for row in cells).encode()
-        assert (shortcuts.with_compiled_integers(block, separator, names, hints) is None) == is_wrong, block
+        assert (shortcuts.with_compiled_numbers(block, separator, names, hints) is None) == is_wrong, block
         for text in (block, mutated(block, rng).decode(errors="ignore").replace("\x00", "").encode()):
-            if (found := shortcuts.with_compiled_integers(text, separator, names, hints)) is None:
+            if (found := shortcuts.with_compiled_numbers(text, separator, names, hints)) is None:
                 refused += 1
                 continue
             expected = csv.reader(io.StringIO(text.decode(), newline=""), delimiter=separator)
             assert [["" if cell is None else str(cell) for cell in row] for row in found.rows()] == list(expected), text
             assert found.schema == {name: pl.Int64 if name in hints.integers else pl.String for name in names}
     assert ROUNDS / 4 < refused < ROUNDS * 1.2
+
+
+@pytest.mark.skipif(not (shortcuts.compiled or os.environ.get("CI")), reason="installed with no C compiler")
+def test_the_compiled_reader_gives_the_nearest_double_of_a_plain_decimal_and_refuses_any_other():
+    rng, hints = random.Random(7), Hints(decimals={"x"})
+
+    def read(cells):
+        block = "".join(f"{cell},a\n" for cell in cells).encode()
+        found = shortcuts.with_compiled_numbers(block, ",", ["x", "y"], hints)
+        return None if found is None else list(map(repr, found["x"]))
+
+    cells = ["0", "0.0", "-0.0", "10.0", "-7", "9" * 15, "0." + "0" * 13 + "1", "9" * 14 + ".9"]
+    for _ in range(50 * ROUNDS):
+        digits = "".join(rng.choices("0123456789", k=rng.randrange(1, 15))) + rng.choice("123456789")
+        point = rng.randrange(1, len(digits))
+        cells.append(f"{rng.choice(['', '-'])}{int(digits[:point])}.{digits[point:]}")
+    assert read([*cells, "", '""', '"0.5"']) == [*(repr(float(cell)) for cell in cells), "None", "None", "0.5"]
+    wrong = ["-", "-0", ".", ".5", "-.5", "5.", "05.5", "0.50", "1.00", "1.2.3", "+0.5", " 0.5", "0.5 ", "1e-05", "nan"]
+    for cell in [*wrong, "9" * 16, "9" * 15 + ".0", "0." + "1" * 15, '"0.5"5', '"0,5"']:
+        assert read(["0.5", cell]) is None, cell
+
+
+@pytest.mark.parametrize("late", ["0.25", "", "7", "NA", "1e-05", "0.50", "00.5", "x", "0.1234567890123456789"])
+def test_decimals_are_typed_alike_whether_or_not_they_come_as_floats(cli, tmp_path, small_blocks, monkeypatch, late):
+    cells = [str(number / 16) for number in range(-50, 350)]
+    cells[300] = late
+    (tmp_path / "in.csv").write_text("x,profile\n" + "".join(f"{cell},11111\n" for cell in cells))
+    assert cli("score", "in.csv", "-v", ENGLAND, "-o", "quick.parquet").status == 0
+    monkeypatch.setattr(shortcuts, "compiled", None)
+    assert cli("score", "in.csv", "-v", ENGLAND, "-o", "plain.parquet").status == 0
+    quick, plain = (pl.read_parquet(tmp_path / f"{name}.parquet") for name in ("quick", "plain"))
+    assert quick.schema == plain.schema and quick.equals(plain)
+    assert quick["x"][0] == (-3.125 if late in ("0.25", "", "7", "NA", "1e-05") else "-3.125")
 
 
 @pytest.mark.parametrize("note", ["x", '"two\nlines"'])

@@ -30,6 +30,7 @@ class _Evidence:
     sure_of_mark: bool = False
     decimals: set[int] = field(default_factory=set)
     trailing_zeros: bool = False
+    odd_decimals: bool = False  # cells such as NA or 1e-05, seen after `has_plain_decimals` held
 
     @property
     def has_plain_decimals(self) -> bool:
@@ -111,6 +112,15 @@ class Typer:
         """The columns that may come as integers from now on."""
         return {name for name, each in self._evidence.items() if each.numbers and each.canonical and not each.text}
 
+    @property
+    def decimals(self) -> set[str]:
+        """The columns that may come as floats from now on, in a batch that holds only cells such as 0.25 and 1."""
+        return {
+            name
+            for name, each in self._evidence.items()
+            if each.has_plain_decimals and not (each.odd_decimals or each.trailing_zeros or each.text)
+        }
+
     def _learn(self, batch: pl.DataFrame) -> dict[str, pl.Series]:
         """Gives, as numbers, those columns of text in which a plain cast reads every cell."""
         open_ = {
@@ -130,6 +140,7 @@ class Typer:
             if name in is_new:
                 cells = cells.filter(is_new[name])
                 integers = cells.cast(pl.Int64, strict=False)
+                self._evidence[name].odd_decimals |= not cells.str.contains(_INTEGER).all()
             self._evidence[name].add(cells, integers)
         return {name: numbers[name] for name in open_ if numbers[name].null_count() == batch[name].null_count()}
 

@@ -74,7 +74,7 @@ class Parser:
                 previous = data.rfind(b"\n", 0, end - 1) + 1
                 quotes, end = quotes + data.count(b'"', previous, end), previous
         block = data[:end]
-        if (rows := shortcuts.with_compiled_integers(block, self.separator, self.columns, self.hints)) is not None:
+        if (rows := shortcuts.with_compiled_numbers(block, self.separator, self.columns, self.hints)) is not None:
             self.line += block.count(b"\n") if has_quotes else len(rows)
             return rows, end
         if has_quotes:

@@ -17,6 +17,7 @@ except ImportError:  # hsuv was installed with no C compiler.
     compiled = None  # type: ignore[assignment]
 
 _EMPTY = -(2**63)
+_TEXT, _INTEGER, _DECIMAL = range(3)
 _QUOTE = b'"'
 _LIKE_COMPRESSION = (b"x", b"BZh", b"PK")
 
@@ -64,33 +65,38 @@ def with_lines(block: bytes, separator: str, columns: list[str], hints: Hints) -
     return rows.with_columns(lines.alias(LINE))
 
 
-def with_compiled_integers(block: bytes, separator: str, columns: list[str], hints: Hints) -> pl.DataFrame | None:
-    """All columns, some as integers. `_integers.c` takes those out and checks each line; Polars reads the others."""
-    if not (compiled and hints.integers and len(columns) > 1):
+def with_compiled_numbers(block: bytes, separator: str, columns: list[str], hints: Hints) -> pl.DataFrame | None:
+    """All columns, some as numbers. `_integers.c` takes those out and checks each line; Polars reads the others."""
+    if not (compiled and (hints.integers or hints.decimals) and len(columns) > 1):
         return None
     import numpy as np
 
-    is_integer = [name in hints.integers for name in columns]
-    lines = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
-    numbers, others = np.empty((sum(is_integer), lines), np.int64), np.empty(len(block) + lines, np.uint8)
-    if (found := compiled.take(block, bytes(is_integer), separator.encode(), lines, numbers, others)) is None:
+    kinds = [_INTEGER if name in hints.integers else _DECIMAL if name in hints.decimals else _TEXT for name in columns]
+    lines, width = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))), kinds.count(_TEXT)
+    numbers, others = np.empty((len(kinds) - width, lines), np.int64), np.empty(len(block) + lines, np.uint8)
+    if (found := compiled.take(block, bytes(kinds), separator.encode(), lines, numbers, others)) is None:
         return None
     (length, size), texts = found, []
-    if width := is_integer.count(False):
+    if width:
         if (rows := parse(others[:size].tobytes(), separator, [pl.String] * (1 + width))) is None:
             return None
         texts = rows.rechunk().get_columns()[1:]
-    by_kind = {True: map(_with_nulls, numbers[:, :length]), False: iter(texts)}
-    return of_columns(next(by_kind[kind]).alias(name) for name, kind in zip(columns, is_integer, strict=True))
+    of_numbers, of_text = iter(numbers[:, :length]), iter(texts)
+    return of_columns(
+        (next(of_text) if kind == _TEXT else _with_nulls(next(of_numbers), kind)).alias(name)
+        for name, kind in zip(columns, kinds, strict=True)
+    )
 
 
-def _with_nulls(numbers: Any) -> pl.Series:
+def _with_nulls(numbers: Any, kind: int) -> pl.Series:
+    if kind == _DECIMAL:
+        return pl.Series(numbers.view("f8"), nan_to_null=True)
     cells = pl.Series(numbers)
     return cells.set(cells == _EMPTY, None) if numbers.min() == _EMPTY else cells
 
 
 def with_integers(block: bytes, separator: str, columns: list[str], hints: Hints, markup: int) -> pl.DataFrame | None:
-    """The same through Polars alone. Every byte must be accounted for, so 007 or +7 cannot pass as 7."""
+    """The same for integers, through Polars alone. Every byte is accounted for, so 007 or +7 cannot pass as 7."""
     rows = parse(block, separator, [pl.Int64 if name in hints.integers else pl.String for name in columns])
     if rows is None:
         return None

@@ -50,6 +50,8 @@ class Hints:
     levels: set[str] = field(default_factory=set)
     # Columns that may come as integers, where that loses nothing.
     integers: set[str] = field(default_factory=set)
+    # Columns that may come as floats, if each cell is as plain as 0.25.
+    decimals: set[str] = field(default_factory=set)
 
 
 @dataclass

@@ -138,7 +138,7 @@ def score_file(
             added = scorer.score(_honoured(source, batch, plan))
             if typer:
                 batch = typer.convert(batch)
-                hints.integers = typer.integers
+                hints.integers, hints.decimals = typer.integers, typer.decimals - set(plan.inputs)
             agreement.add(batch, added)
             yield (batch[LINE].to_frame() if LINE in batch.columns else batch).hstack(added)
             progress(source.progress, scorer.rows)
