@@ -63,7 +63,7 @@ static inline Text text_at(const Job *job, Py_ssize_t row) {
 
 /* Gives the first row whose text is none of those given, or the number of rows.
  *
- * Equal texts often have equal views: short ones always, and those from a Parquet dictionary. So views are remembered. */
+ * Views are remembered, as equal texts have equal views if they are short or come from a Parquet dictionary. */
 static Py_ssize_t run(const Job *job) {
     struct {
         uint64_t view[2];
@@ -109,7 +109,8 @@ static int hold(Job *job, PyObject *buffers, PyObject *texts) {
 static PyObject *number(PyObject *module, PyObject *arguments) {
     Job job = {0};
     PyObject *buffers, *texts, *result = NULL;
-    if (!PyArg_ParseTuple(arguments, "y*O!O!w*", &job.views, &PyTuple_Type, &buffers, &PyTuple_Type, &texts, &job.codes))
+    if (!PyArg_ParseTuple(arguments, "y*O!O!w*", &job.views, &PyTuple_Type, &buffers, &PyTuple_Type, &texts,
+                          &job.codes))
         return NULL;
     if (!(job.buffers = PyMem_Calloc(job.buffer_count = PyTuple_Size(buffers), sizeof(Py_buffer)))) {
         PyErr_NoMemory();
