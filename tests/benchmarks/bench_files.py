@@ -13,7 +13,7 @@ from benchmarks.common import VALUE_SET, command, costs, durably, race, response
 
 def run(folder):
     data = responses()
-    data.write_parquet(folder / "in.parquet")
+    data.write_parquet(folder / "in.parquet", compression_level=1)
     data.write_csv(folder / "in.csv")
     data.head(10).write_csv(folder / "ten.csv")
     expected = hsuv.score(data, VALUE_SET)

@@ -68,7 +68,7 @@ def run(folder):
     copies = max(1, WIDE_ROWS // len(part))
     print(f"{copies * len(part):,} rows of {part.width} columns")
     repeated(part, copies).sink_csv(folder / "in.csv")
-    repeated(part, copies).sink_parquet(folder / "in.parquet")
+    repeated(part, copies).sink_parquet(folder / "in.parquet", compression_level=1)
     expected = hsuv.score(part, UK_3L, missing=9)
     added = expected.columns[part.width :]
     scans = {
