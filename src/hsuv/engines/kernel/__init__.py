@@ -5,6 +5,7 @@ cost next to nothing. The ordinary scorer then says what is wrong with those cel
 """
 
 from hsuv.engines.kernel.scoring import Scored, score, serves
-from hsuv.engines.kernel.vectors import Array, Vector, number_codes, of_key, of_series
+from hsuv.engines.kernel.series import of_key, of_series
+from hsuv.engines.kernel.vectors import Array, Vector, number_codes
 
 __all__ = ["Array", "Scored", "Vector", "number_codes", "of_key", "of_series", "score", "serves"]

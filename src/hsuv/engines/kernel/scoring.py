@@ -18,7 +18,7 @@ from hsuv.frames import of_columns
 from hsuv.responses.coding import Coding
 from hsuv.responses.findings import HEAD_ROWS
 
-_MOST_CLASSES = 127
+_MOST_CLASSES = 127  # Each key is one digit, and `Digits` reads no more than these in one step.
 
 
 @dataclass(frozen=True)
