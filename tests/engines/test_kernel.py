@@ -16,7 +16,7 @@ import pytest
 import hsuv
 from hsuv import frames
 from hsuv.engines import categories, scorer
-from hsuv.engines.kernel import lookup, scoring, texts, threads, vectors
+from hsuv.engines.kernel import lookup, scoring, series, texts, threads, vectors
 
 from support.data import ENGLAND, EQ5D, UK_3L
 
@@ -81,7 +81,7 @@ def assert_each_path_agrees(monkeypatch, rng, *call):
     assert outcome(*call) == expected
     monkeypatch.setattr(scorer, "KERNEL_ROWS", 1)
     monkeypatch.setattr(scoring, "block_rows", lambda: 64)
-    monkeypatch.setattr(vectors, "_LEAST_CHUNK", 16)
+    monkeypatch.setattr(series, "_LEAST_CHUNK", 16)
     monkeypatch.setattr(texts, "_BLOCK_ROWS", 50)
     assert outcome(*call) == expected
     monkeypatch.setattr(lookup, "compiled", None)
@@ -134,6 +134,18 @@ def test_the_quick_paths_agree_on_the_dsu_mapping(monkeypatch, dsu, seed):
         options = options | {"missing": {"age": [60, 999]}}
     options = options | {"source": "eq5d-5l", "sex_codes": codes}
     assert_each_path_agrees(monkeypatch, rng, hsuv.map_dsu, data, "uk", options)
+
+
+@pytest.mark.parametrize("cell", [None, "*", "1"])
+@pytest.mark.parametrize(
+    "dtype", [pl.String, pl.Categorical, pl.Enum(["*", "1"]), pl.Float32, pl.Decimal(5, 1)], ids=str
+)
+@pytest.mark.parametrize("key", ["age", "sex"])
+def test_the_quick_paths_agree_on_a_key_with_no_usable_cell(monkeypatch, dsu, key, dtype, cell):
+    data = pl.DataFrame(dict.fromkeys(EQ5D, (1, 5) * 50)).with_columns(age=50, sex=pl.lit("male"))
+    data = data.with_columns(pl.lit(cell, pl.String).cast(dtype, strict=False).alias("^a$")).drop(key)
+    options = {"source": "eq5d-5l", key: "^a$"}
+    assert_each_path_agrees(monkeypatch, random.Random(0), hsuv.map_dsu, data, "uk", options)
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -255,9 +267,9 @@ def test_a_long_pandas_frame_gets_a_column_of_its_own():
 def test_slices_are_joined_only_if_arrow_would_copy_their_null_bits(dtype):
     cells = pl.select((pl.int_range(100_000) % 10).replace(0, None).cast(dtype)).to_series().rechunk()
     slices = [cells.slice(start, 25_000) for start in range(0, len(cells), 25_000)]
-    assert len(vectors._long_chunks(pl.concat(slices, rechunk=False))) == 4
+    assert len(series._long_chunks(pl.concat(slices, rechunk=False))) == 4
     masked = [each.to_frame().select(pl.when(pl.first() != cells[9]).then(pl.first())).to_series() for each in slices]
-    [joined] = vectors._long_chunks(pl.concat(masked, rechunk=False))
+    [joined] = series._long_chunks(pl.concat(masked, rechunk=False))
     assert joined.null_count() == 20_000
 
 
