@@ -191,6 +191,24 @@ def test_a_set_per_row_by_the_users_own_names(engine):
 
 
 @on_frames
+def test_every_one_of_thousands_of_names_gets_its_set(engine):
+    sets = {site: (UK_3L, US_3L)[site % 2] for site in range(2100)}
+    data = pl.DataFrame({"site": range(2100)}).with_columns(profile=33333)
+    scored = engine.call(hsuv.score, data, sets, by="site").sort("site")
+    assert scored["utility"].round(3).to_list() == [-0.594, -0.109] * 1050
+    del sets[2099]
+    with pytest.raises(hsuv.ResponseError, match="2099"):
+        engine.call(hsuv.score, data, sets, by="site")
+
+
+def test_a_name_that_comes_late_in_a_file_gets_its_set(cli, tmp_path, small_blocks):
+    pl.DataFrame({"site": range(2100)}).with_columns(profile=33333).write_csv(tmp_path / "in.csv")
+    sets = [word for site in range(2100) for word in ("-v", f"{site}={UK_3L}")]
+    assert cli("score", "in.csv", "--by", "site", *sets, "-o", "out.csv").status == 0
+    assert pl.read_csv(tmp_path / "out.csv")["utility"].to_list() == [-0.594] * 2100
+
+
+@on_frames
 def test_a_cell_of_the_by_column_never_opens_a_file(engine, tmp_path):
     hsuv.value_set(UK_3L).save(tmp_path / "own.toml")
     with pytest.raises(hsuv.ResponseError, match="no known value set"):

@@ -16,10 +16,10 @@ from hsuv.responses.columns import Columns, Responses
 from hsuv.responses.findings import ResponseError
 from hsuv.responses.keys import Key, ValueSetKey
 
-MOST_VALUE_SETS = 2000  # distinct values in a `by` column
+_FIRST_NAMES = 2000  # So many of a `by` column's values are tried first, in case it is the wrong column.
 
 # Gives a column's distinct values as text: all of them, or as many as a limit.
-Distinct = Callable[[str, int], Iterable[str | None]]
+Distinct = Callable[[str, int | None], Sequence[str | None]]
 
 
 def require_new(names: Iterable[str], available: Iterable[str], *, any_case: bool = False) -> None:
@@ -46,7 +46,9 @@ def make(
     coding.require_columns(available)
     if by is not None:
         require_columns([by], available)
-        key, sets = _value_set_key(by, distinct(by, MOST_VALUE_SETS + 1), value_set)
+        key, sets = _value_set_key(by, cells := distinct(by, _FIRST_NAMES), value_set)
+        if len(cells) >= _FIRST_NAMES:
+            key, sets = _value_set_key(by, distinct(by, None), value_set)
         return per_class(available, sets, [key], coding, columns=columns, name=name)
     if isinstance(value_set, Mapping):
         raise UsageError(f"Value sets with names need {option('by')}, the column that holds those names.")

@@ -43,11 +43,11 @@ def _honoured(source: Source, batch: pl.DataFrame, plan: AnyPlan) -> pl.DataFram
     return plan.honoured(frames.collect(batch, plan.inputs), source.labels)
 
 
-def distinct(source: Source, column: str, limit: int) -> list[str | None]:
+def distinct(source: Source, column: str, limit: int | None) -> list[str | None]:
     found: dict[str | None, None] = {}
     for batch in source.batches():
         found |= dict.fromkeys(plain(source.honoured(batch, [column]).to_series()).unique().cast(pl.String))
-        if len(found) >= limit:
+        if limit is not None and len(found) >= limit:
             break
     return list(found)
 
