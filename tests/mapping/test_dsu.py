@@ -178,3 +178,12 @@ def test_a_stored_table_of_format_1_opens_and_a_newer_one_is_refused(tmp_path, m
         hsuv.map_dsu(data, "spain", source="eq5d-3l")
     with pytest.raises(hsuv.FileError, match=r"Decision Support Unit.*hsuv.import_dsu"):
         hsuv.map_dsu(data, "japan", source="eq5d-3l")
+
+
+def test_ages_in_fractions_of_a_year_are_read_alike_as_text_and_as_numbers(dsu):
+    ages = pl.Series([days / 365.25 for days in range(6000, 45000, 7)] + [17.999, 18, 34.999, 35, 120.9, 121])
+    data = pl.DataFrame({"age": ages}).with_columns(profile=11131, sex=pl.lit("female")).lazy()
+    forms = [pl.col("age"), pl.col("age").cast(str), pl.col("age").cast(str).str.replace(".", ",", literal=True) + " y"]
+    found = [hsuv.map_dsu(data.with_columns(form), "uk", source="eq5d-3l").collect()["utility"] for form in forms]
+    assert found[0].equals(found[1]) and found[0].equals(found[2])
+    assert found[0].is_not_null().equals(ages.is_between(18, 121, closed="left"))

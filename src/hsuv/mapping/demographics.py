@@ -22,6 +22,7 @@ SEX_WORDS = {
 AGE_PATTERN = (
     "^([0-9]{1,3}(?:[.,][0-9]+)?)(?: *(?:-|–|to) *([0-9]{1,3})| *([+]|(?:and|or) (?:over|older)))?(?: *(?:years?|y))?$"
 )
+_PLAIN_AGE = "^[0-9]{1,3}(?:[.][0-9]+)?$"
 OLDEST = 120
 
 SexCodes = Mapping[Any, str] | None
@@ -56,8 +57,16 @@ class AgeKey:
     def index(self, cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:
         if decode.is_number(dtype):
             return self._band(cells)
-        low, high = age_range(cells, dtype)
-        return pl.when((self._band(low) == self._band(high)) & (low <= high)).then(self._band(low))
+        if dtype.is_numeric():
+            return self._band(cells.cast(pl.Float64))
+        # Ages in fractions of a year are all different, and a cast reads them far more quickly than the pattern.
+        text = cells.cast(pl.String)
+        is_plain = text.str.contains(_PLAIN_AGE)
+        low, high = age_range(pl.when(~is_plain).then(text), pl.String())
+        return pl.coalesce(
+            self._band(pl.when(is_plain).then(text.cast(pl.Float64, strict=False))),
+            pl.when((self._band(low) == self._band(high)) & (low <= high)).then(self._band(low)),
+        )
 
     def reason(self, text: pl.Expr) -> pl.Expr:
         low, high = age_range(text, pl.String())
