@@ -11,8 +11,8 @@ import polars as pl
 import pytest
 
 import hsuv
-from hsuv.files import header, records, shortcuts
-from hsuv.files.source import Hints
+from hsuv.files import header, inference, records, shortcuts
+from hsuv.files.source import ANY_PLACES, Hints
 
 from support.data import ENGLAND, EQ5D, ROOT, examples
 
@@ -104,9 +104,10 @@ def test_the_compiled_reader_takes_every_tidy_block_and_misreads_none():
 
 @pytest.mark.skipif(not (shortcuts.compiled or os.environ.get("CI")), reason="installed with no C compiler")
 def test_the_compiled_reader_gives_the_nearest_double_of_a_plain_decimal_and_refuses_any_other():
-    rng, hints = random.Random(7), Hints(decimals={"x"})
+    rng = random.Random(7)
 
-    def read(cells):
+    def read(cells, places=ANY_PLACES):
+        hints = Hints(decimals={"x": places})
         block = "".join(f"{cell},a\n" for cell in cells).encode()
         found = shortcuts.with_compiled_numbers(block, ",", ["x", "y"], hints)
         return None if found is None else list(map(repr, found["x"]))
@@ -120,19 +121,24 @@ def test_the_compiled_reader_gives_the_nearest_double_of_a_plain_decimal_and_ref
     wrong = ["-", "-0", ".", ".5", "-.5", "5.", "05.5", "0.50", "1.00", "1.2.3", "+0.5", " 0.5", "0.5 ", "1e-05", "nan"]
     for cell in [*wrong, "9" * 16, "9" * 15 + ".0", "0." + "1" * 15, '"0.5"5', '"0,5"']:
         assert read(["0.5", cell]) is None, cell
+    assert read(["12.50", "-0.00", "", "0.07"], 2) == ["12.5", "-0.0", "None", "0.07"]
+    for cell in ["12", "0", "12.", "12.5", "12.500", "012.50", "-", "9" * 14 + ".99"]:
+        assert read(["12.50", cell], 2) is None, cell
 
 
-@pytest.mark.parametrize("late", ["0.25", "", "7", "NA", "1e-05", "0.50", "00.5", "x", "0.1234567890123456789"])
-def test_decimals_are_typed_alike_whether_or_not_they_come_as_floats(cli, tmp_path, small_blocks, monkeypatch, late):
-    cells = [str(number / 16) for number in range(-50, 350)]
-    cells[300] = late
+@pytest.mark.parametrize("style", ["{}", "{:.1f}", "{:.2f}", "{:.3f}", "{:.16f}", "long"])
+@pytest.mark.parametrize(
+    "late", ["0.25", "2.5", "", "7", "NA", "1e-05", "0.50", "00.5", "x", "0.1234567890123456789", "1234567890123456.5"]
+)
+def test_a_late_cell_types_a_column_of_decimals_as_in_one_batch(cli, tmp_path, small_blocks, style, late):
+    cells = [repr(number / 7) if style == "long" else style.format(number / 16) for number in range(-50, 250)]
+    cells[200] = late
     (tmp_path / "in.csv").write_text("x,profile\n" + "".join(f"{cell},11111\n" for cell in cells))
-    assert cli("score", "in.csv", "-v", ENGLAND, "-o", "quick.parquet").status == 0
-    monkeypatch.setattr(shortcuts, "compiled", None)
-    assert cli("score", "in.csv", "-v", ENGLAND, "-o", "plain.parquet").status == 0
-    quick, plain = (pl.read_parquet(tmp_path / f"{name}.parquet") for name in ("quick", "plain"))
-    assert quick.schema == plain.schema and quick.equals(plain)
-    assert quick["x"][0] == (-3.125 if late in ("0.25", "", "7", "NA", "1e-05") else "-3.125")
+    assert cli("score", "in.csv", "-v", ENGLAND, "-o", "out.parquet").status == 0
+    found = pl.read_parquet(tmp_path / "out.parquet")["x"]
+    expected = inference.typed(pl.DataFrame({"x": [cell or None for cell in cells]}), ",")["x"]
+    assert found.dtype == expected.dtype and found.equals(expected)
+    assert found[0] in (cells[0], float(cells[0]))
 
 
 @pytest.mark.parametrize("note", ["x", '"two\nlines"'])

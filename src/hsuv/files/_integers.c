@@ -16,7 +16,7 @@
 
 #define EMPTY INT64_MIN
 enum { MOST_DIGITS = 15, QUOTE = '"' };
-enum { TEXT, INTEGER, DECIMAL };
+enum { TEXT, INTEGER, DECIMAL }; /* A decimal's kind is DECIMAL plus its places, if those are fixed. */
 
 /* Each function is given the start of a cell, and gives its end or NULL. A block ends in a line break, which
  * stops every scan but that of a quoted text. */
@@ -36,9 +36,9 @@ static inline const char *integer(const char *at, int64_t *value) {
     return !is_quoted ? at : *at == QUOTE ? at + 1 : NULL;
 }
 
-/* The same, or with a point and decimals that end in no needless zero. Nothing is NaN.
+/* Nothing, which is NaN, or a number with `fixed` decimal places. If that is 0: any, with no needless last zero.
  * The digits and the power of ten are exact as doubles, so their quotient is the double nearest to the decimal. */
-static inline const char *decimal(const char *at, double *value) {
+static inline const char *decimal(const char *at, int fixed, double *value) {
     static const double powers[MOST_DIGITS] = {1,   1e1, 1e2,  1e3,  1e4,  1e5,  1e6, 1e7,
                                                1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14};
     const int is_quoted = *at == QUOTE;
@@ -51,8 +51,8 @@ static inline const char *decimal(const char *at, double *value) {
     if (at - first > 1 && *first == '0') return NULL;
     if (at > first && *at == '.') {
         for (at++; is_digit(*at) && at - first <= MOST_DIGITS; at++, places++) digits = 10 * digits + (*at - '0');
-        if (places == 0 || (places > 1 && at[-1] == '0')) return NULL;
-    } else if (is_negative && digits == 0) {
+        if (fixed ? places != fixed : places == 0 || (places > 1 && at[-1] == '0')) return NULL;
+    } else if ((is_negative && digits == 0) || (fixed && at > first)) {
         return NULL;
     }
     *value = at == first ? NAN : (is_negative ? -1.0 : 1.0) * digits / powers[places];
@@ -96,8 +96,8 @@ static Py_ssize_t run(const Job *job, Py_ssize_t *other_bytes) {
                 place += most_rows;
                 if (is_digit(*at) && at[1] == separator) *value = *at++ - '0'; /* as most are */
                 else if (!(at = integer(at, value))) return -1;
-            } else if (kinds[column] == DECIMAL) {
-                if (!(at = decimal(at, (double *)job->numbers.buf + place))) return -1;
+            } else if (kinds[column] != TEXT) {
+                if (!(at = decimal(at, kinds[column] - DECIMAL, (double *)job->numbers.buf + place))) return -1;
                 place += most_rows;
             } else {
                 const char *start = at;

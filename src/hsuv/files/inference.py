@@ -8,12 +8,13 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from hsuv.files.numbers import EXACT_DIGITS
+from hsuv.files.source import ANY_PLACES
 from hsuv.frames import of_columns, plain
 from hsuv.responses.coding import BLANKS, SPACES
 
 _INTEGER = f"^(?:0|-?[1-9][0-9]{{0,{EXACT_DIGITS - 1}}})$"
 _DECIMAL = f"^-?(?:0|[1-9][0-9]{{0,{EXACT_DIGITS - 1}}})?(?:[.,][0-9]+(?:[eE][+-]?[0-9]{{1,2}})?|[eE][+-][0-9]{{2}})$"
-_PLAIN_DECIMAL = "^-?(?:0|[1-9][0-9]*)[.](?:0|[0-9]*[1-9])$"
+_UP_TO_POINT = f"^-?(?:0|[1-9][0-9]{{0,{EXACT_DIGITS - 1}}})[.]"
 _MAYBE_THOUSANDS = "^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 
 
@@ -30,12 +31,17 @@ class _Evidence:
     sure_of_mark: bool = False
     decimals: set[int] = field(default_factory=set)
     trailing_zeros: bool = False
-    odd_decimals: bool = False  # cells such as NA or 1e-05, seen after `has_plain_decimals` held
+    odd_decimals: bool = False  # cells such as NA or 1e-05 or of many digits, seen among decimals of known `places`
 
     @property
-    def has_plain_decimals(self) -> bool:
-        """Whether more cells such as 0.25 would tell nothing new."""
-        return self.marks == {"."} and self.sure_of_mark and len(self.decimals) > 1
+    def places(self) -> int | None:
+        """The decimal places with which more cells would tell nothing new: so many, or any but for a last zero."""
+        if self.marks != {"."} or not self.sure_of_mark:
+            return None
+        if len(self.decimals) > 1:
+            return ANY_PLACES
+        places = max(self.decimals, default=0)
+        return places if places == 1 or (places and self.trailing_zeros) else None
 
     def dtype(self, separator: str) -> pl.DataType:
         # 250.10 beside 250.1 are two codes; 1.234 alone may be a thousand and more.
@@ -65,6 +71,13 @@ class _Evidence:
             if len(part) and not self.text:
                 self._judge(part.str.strip_chars(SPACES))
 
+    def add_decimals(self, cells: pl.Series, is_new: pl.Series) -> None:
+        """For a column whose `places` are known, in which only some cells can be news."""
+        places, new = self.places, cells.filter(is_new)
+        self.add(new, new.cast(pl.Int64, strict=False))
+        self.odd_decimals |= (cells.str.len_bytes() > EXACT_DIGITS + 1).any()
+        self.odd_decimals |= self.places == places and not new.str.contains(_INTEGER).all()
+
     def _judge(self, cells: pl.Series) -> None:
         whole, decimal = cells.str.contains(_INTEGER), cells.str.contains(_DECIMAL)
         if not cells.filter(~whole & ~decimal).str.to_lowercase().is_in(BLANKS).all():
@@ -91,6 +104,14 @@ class _Evidence:
         self.text = not exact.all()
 
 
+def _is_new(cells: pl.Expr, places: int) -> pl.Expr:
+    """A long decimal is no news if it is a double in its shortest form."""
+    decimals = "(?:0|[0-9]*[1-9])" if places == ANY_PLACES else f"[0-9]{{{places}}}"
+    long = pl.when(cells.str.len_bytes() > EXACT_DIGITS + 1).then(cells)
+    is_altered = long.cast(pl.Float64, strict=False).cast(pl.String) != long
+    return ~cells.str.contains(f"{_UP_TO_POINT}{decimals}$") | is_altered.fill_null(False)
+
+
 def _significant(numbers: pl.Series) -> pl.Series:
     return numbers.str.replace_all("[eE].*|[^0-9]", "").str.strip_chars("0")
 
@@ -113,35 +134,31 @@ class Typer:
         return {name for name, each in self._evidence.items() if each.numbers and each.canonical and not each.text}
 
     @property
-    def decimals(self) -> set[str]:
-        """The columns that may come as floats from now on, in a batch that holds only cells such as 0.25 and 1."""
+    def decimals(self) -> dict[str, int]:
+        """The columns that may come as floats from now on, in a batch whose cells have these decimal places."""
         return {
-            name
+            name: each.places
             for name, each in self._evidence.items()
-            if each.has_plain_decimals and not (each.odd_decimals or each.trailing_zeros or each.text)
+            if each.places is not None and not each.odd_decimals and each.dtype(self._separator) == pl.Float64
         }
 
     def _learn(self, batch: pl.DataFrame) -> dict[str, pl.Series]:
         """Gives, as numbers, those columns of text in which a plain cast reads every cell."""
         open_ = {
-            name: (pl.nth(number), self._evidence[name].has_plain_decimals)
+            name: (pl.nth(number), self._evidence[name].places)
             for number, (name, dtype) in enumerate(batch.schema.items())
             if dtype == pl.String and not self._evidence[name].text
         }
-        casts = (cells.cast(pl.Float64 if known else pl.Int64, strict=False) for cells, known in open_.values())
-        news = (
-            ~cells.str.contains(_PLAIN_DECIMAL) | (cells.str.len_bytes() > EXACT_DIGITS + 1)
-            for cells, known in open_.values()
-            if known
+        casts = (
+            cells.cast(pl.Int64 if places is None else pl.Float64, strict=False) for cells, places in open_.values()
         )
+        news = (_is_new(cells, places) for cells, places in open_.values() if places is not None)
         numbers, is_new = pl.collect_all([batch.lazy().select(casts), batch.lazy().select(news)])
         for name in open_:
-            cells, integers = plain(batch[name]), plain(numbers[name])
             if name in is_new:
-                cells = cells.filter(is_new[name])
-                integers = cells.cast(pl.Int64, strict=False)
-                self._evidence[name].odd_decimals |= not cells.str.contains(_INTEGER).all()
-            self._evidence[name].add(cells, integers)
+                self._evidence[name].add_decimals(plain(batch[name]), is_new[name])
+            else:
+                self._evidence[name].add(plain(batch[name]), plain(numbers[name]))
         return {name: numbers[name] for name in open_ if numbers[name].null_count() == batch[name].null_count()}
 
     def learn(self, batches: Iterable[pl.DataFrame]) -> None:

@@ -17,7 +17,7 @@ except ImportError:  # hsuv was installed with no C compiler.
     compiled = None  # type: ignore[assignment]
 
 _EMPTY = -(2**63)
-_TEXT, _INTEGER, _DECIMAL = range(3)
+_TEXT, _INTEGER, _DECIMAL = range(3)  # A decimal's kind is _DECIMAL plus its places.
 _QUOTE = b'"'
 _LIKE_COMPRESSION = (b"x", b"BZh", b"PK")
 
@@ -71,7 +71,8 @@ def with_compiled_numbers(block: bytes, separator: str, columns: list[str], hint
         return None
     import numpy as np
 
-    kinds = [_INTEGER if name in hints.integers else _DECIMAL if name in hints.decimals else _TEXT for name in columns]
+    of_decimals = {name: _DECIMAL + places for name, places in hints.decimals.items() if places < EXACT_DIGITS}
+    kinds = [_INTEGER if name in hints.integers else of_decimals.get(name, _TEXT) for name in columns]
     lines, width = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n"))), kinds.count(_TEXT)
     numbers, others = np.empty((len(kinds) - width, lines), np.int64), np.empty(len(block) + lines, np.uint8)
     if (found := compiled.take(block, bytes(kinds), separator.encode(), lines, numbers, others)) is None:
@@ -89,7 +90,7 @@ def with_compiled_numbers(block: bytes, separator: str, columns: list[str], hint
 
 
 def _with_nulls(numbers: Any, kind: int) -> pl.Series:
-    if kind == _DECIMAL:
+    if kind >= _DECIMAL:
         return pl.Series(numbers.view("f8"), nan_to_null=True)
     cells = pl.Series(numbers)
     return cells.set(cells == _EMPTY, None) if numbers.min() == _EMPTY else cells

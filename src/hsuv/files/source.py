@@ -40,6 +40,9 @@ class ReadOptions:
     folder: Path | None = None
 
 
+ANY_PLACES = 0  # as in 1, 1.0 and 0.25, but not 0.250
+
+
 @dataclass
 class Hints:
     """Shortcuts that a reader of delimited text may take in any batch. They can change between batches."""
@@ -50,8 +53,8 @@ class Hints:
     levels: set[str] = field(default_factory=set)
     # Columns that may come as integers, where that loses nothing.
     integers: set[str] = field(default_factory=set)
-    # Columns that may come as floats, if each cell is as plain as 0.25.
-    decimals: set[str] = field(default_factory=set)
+    # Columns that may come as floats, if each cell has so many decimal places.
+    decimals: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass

@@ -138,7 +138,8 @@ def score_file(
             added = scorer.score(_honoured(source, batch, plan))
             if typer:
                 batch = typer.convert(batch)
-                hints.integers, hints.decimals = typer.integers, typer.decimals - set(plan.inputs)
+                hints.integers = typer.integers
+                hints.decimals = {name: each for name, each in typer.decimals.items() if name not in plan.inputs}
             agreement.add(batch, added)
             yield (batch[LINE].to_frame() if LINE in batch.columns else batch).hstack(added)
             progress(source.progress, scorer.rows)
