@@ -187,3 +187,9 @@ def test_ages_in_fractions_of_a_year_are_read_alike_as_text_and_as_numbers(dsu):
     found = [hsuv.map_dsu(data.with_columns(form), "uk", source="eq5d-3l").collect()["utility"] for form in forms]
     assert found[0].equals(found[1]) and found[0].equals(found[2])
     assert found[0].is_not_null().equals(ages.is_between(18, 121, closed="left"))
+
+
+def test_an_ambiguous_sex_is_named_after_thousands_of_other_values(dsu):
+    data = pl.DataFrame({"sex": ["M", *(f"x{number}" for number in range(3000)), "H"]})
+    with pytest.raises(hsuv.ResponseError, match='holds "H" in 1 row'):
+        hsuv.map_dsu(data.with_columns(profile=11131, age=50), "uk", source="eq5d-3l")

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from hsuv.responses.reasons import AMBIGUOUS_CODE
+
 SCHEMA = pl.Schema(
     {"column": pl.String, "value": pl.String, "reason": pl.String, "count": pl.Int64, "first_row": pl.Int64}
 )
@@ -39,9 +41,8 @@ class Problems:
         both = pl.concat([self._columns.get(column, found.clear()), found])
         # The first values seen stay for good, so the count of each one shown is exact.
         tracked = both["value"].unique(maintain_order=True).head(_TRACKED_VALUES).implode()
-        self._columns[column] = _merged(
-            both, value.is_null() | value.is_in(tracked) | value.str.contains(r"^-?[0-9]{1,4}$")
-        )
+        may_stop_the_job = value.str.contains(r"^-?[0-9]{1,4}$") | (pl.col("reason") == AMBIGUOUS_CODE)
+        self._columns[column] = _merged(both, value.is_null() | value.is_in(tracked) | may_stop_the_job)
 
     def frame(self) -> pl.DataFrame:
         parts = [SCHEMA.to_frame()]
