@@ -11,7 +11,7 @@ import pyarrow as pa
 from hsuv.engines import categories, expressions
 from hsuv.engines.interface import Plan
 from hsuv.engines.kernel import texts
-from hsuv.engines.kernel.vectors import Array, Vector, number_codes, packed
+from hsuv.engines.kernel.vectors import Array, Vector, all_known, number_codes, packed
 from hsuv.frames import masked, of_columns, plain
 from hsuv.responses import decode
 from hsuv.responses.keys import Key, index_of
@@ -92,7 +92,7 @@ def _has_nulls_apart(chunks: Sequence[pl.Series]) -> bool:
 def _known(numbers: pl.Series, arrays: Sequence[pa.Array]) -> Array:
     """Arrow's own bits serve, if they are in one piece that starts on a byte."""
     if not numbers.has_nulls():
-        return np.empty(0, np.uint8)
+        return all_known()
     if len(arrays) == 1:
         bits, offset = arrays[0].buffers()[0], arrays[0].offset
     else:

@@ -22,7 +22,7 @@ from hsuv.responses.coding import Coding
 Array = np.ndarray[Any, Any]
 
 
-def _all_known() -> Array:
+def all_known() -> Array:
     return np.empty(0, np.uint8)
 
 
@@ -35,7 +35,7 @@ class Vector:
     meanings: pl.Series
     at: Callable[[Array | slice], pl.Series]  # the cells of some rows, under the column's name
     # A bit for each row, which is clear where the code counts for nothing. Empty if all count.
-    known: Array = field(default_factory=_all_known)
+    known: Array = field(default_factory=all_known)
     blank: float | None = None  # the code of an empty cell, which may be NaN
 
     @cached_property
